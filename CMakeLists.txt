@@ -1,0 +1,38 @@
+cmake_minimum_required(VERSION 3.22)
+project(Hindsight VERSION 0.1.0 LANGUAGES C CXX
+        DESCRIPTION "Nonlinear state estimation, judged against the exact posterior")
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+option(BUILD_TESTING "Build the tests" ON)
+
+include(cmake/toolchain.cmake)
+include(cmake/dependencies.cmake)
+
+# One library a folder. Each may include only from those before it.
+function(hindsight_library folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "/src/cli/main\\.cpp$")
+  add_library(hindsight_${folder} STATIC ${sources})
+  target_include_directories(hindsight_${folder} PUBLIC ${PROJECT_SOURCE_DIR})
+  target_link_libraries(hindsight_${folder} PUBLIC ${ARGN})
+endfunction()
+
+hindsight_library(model Eigen3::Eigen fmt::fmt Boost::headers PkgConfig::xxhash PkgConfig::sleef
+                  ${CMAKE_DL_LIBS})
+hindsight_library(integrators hindsight_model ${CUBATURE_LIBRARY})
+hindsight_library(estimators hindsight_integrators PkgConfig::petsc MPI::MPI_CXX)
+hindsight_library(analysis hindsight_estimators nlohmann_json::nlohmann_json Boost::serialization)
+hindsight_library(src hindsight_analysis Boost::mpi CLI11::CLI11 tomlplusplus::tomlplusplus)
+target_compile_definitions(hindsight_src PUBLIC HINDSIGHT_VERSION="${PROJECT_VERSION}")
+include(cmake/bundled_jobs.cmake OPTIONAL)
+
+add_executable(hindsight src/cli/main.cpp)
+target_link_libraries(hindsight PRIVATE hindsight_src)
+
+if(BUILD_TESTING)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,21 @@
+// The table of methods that a job can name.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "estimators/estimator.hpp"
+#include "estimators/options.hpp"
+#include "model/model.hpp"
+
+namespace hindsight {
+
+std::vector<std::string> method_names();
+
+// Compiles what the method needs. Throws InputError for an unknown method or option, and for a
+// model that the method cannot handle, naming one that can.
+std::unique_ptr<Estimator> make_estimator(const Text& method, const ModelPtr& model,
+                                          const Options& options);
+
+}  // namespace hindsight

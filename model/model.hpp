@@ -1,0 +1,111 @@
+// A parsed and checked model. With x the states followed by the parameters, d the named
+// disturbances and u the inputs:
+//
+//   x[k+1] = F(x[k], d[k], u[k], t[k]) + w[k]     (d, w) ~ process_noise
+//   y[k]   = h(x[k], u[k], t[k]) + v[k]           v ~ measurement_noise
+//   x[0]   ~ prior                                c(x, u, t) >= 0, or == 0
+//
+// F is `dynamics` itself in a discrete model and their integral in a continuous one. Algebraic
+// variables are functions of x, u and t, which Transition and StateFunction solve for themselves.
+// A Model is a value: copy it and change the prior or the constraints to get a variant.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "model/expression.hpp"
+#include "model/model_spec.hpp"
+#include "model/random_vector.hpp"
+
+namespace hindsight {
+
+// The groups of variables in a model's graph. Constants are variables too, so that a new value
+// needs no new code.
+enum Group : int {
+  kStates,
+  kDisturbances,
+  kAlgebraic,
+  kInputs,
+  kTime,
+  kConstants,
+  kFirstFreeGroup,  // For the extra arguments of a kernel.
+};
+
+struct Constraint {
+  Text text;
+  Expr value = Graph::kZero;  // Feasible where it is >= 0, or == 0 for an equality.
+  bool equality = false;
+  bool linear = false;  // In x.
+  // A plain bound is also x[bounded] >= bound or, if `upper`, x[bounded] <= bound.
+  int bounded = -1;
+  double bound = 0;
+  bool upper = false;
+};
+
+class Scope;
+
+class Model {
+ public:
+  // Throws InputError.
+  explicit Model(const ModelSpec& spec);
+
+  Source source;
+  double dt = 1;
+  double tolerance = 0;
+  bool continuous = false;
+
+  std::vector<std::string> variable_names;  // The states, then the parameters.
+  int state_count = 0;
+  std::vector<std::string> algebraic_names;
+  std::vector<std::string> tracked_names;
+  std::vector<std::string> disturbance_names;
+  std::vector<std::string> input_names;
+  std::vector<std::string> output_names;
+  std::vector<std::string> constant_names;  // The last is dt.
+  std::vector<double> constants;
+
+  RandomVector prior;
+  RandomVector process_noise;  // The disturbances, then one entry per variable, given per dt.
+  RandomVector measurement_noise;
+
+  Graph graph;
+  std::vector<Expr> dynamics;   // One per variable: its rate, or its next value.
+  std::vector<Expr> residuals;  // The right sides of `0 = ...`.
+  std::vector<Expr> outputs;
+  std::vector<Expr> derived;  // The algebraic variables, then the tracked intermediates.
+  std::vector<Constraint> constraints;
+  std::vector<double> algebraic_guess;  // Where the search for the algebraic variables starts.
+
+  int size() const { return static_cast<int>(variable_names.size()); }
+  int parameter_count() const { return size() - state_count; }
+  int disturbance_count() const { return static_cast<int>(disturbance_names.size()); }
+  int algebraic_count() const { return static_cast<int>(algebraic_names.size()); }
+  int input_count() const { return static_cast<int>(input_names.size()); }
+  int output_count() const { return static_cast<int>(output_names.size()); }
+
+  // What results report: the variables, then `derived`.
+  std::vector<std::string> reported_names() const;
+  std::vector<Expr> constraint_values() const;
+
+  // Over an interval of this length, w (but not d) has its mean and variance multiplied by the
+  // ratio r:  w' = r * mean + sqrt(r) * (w - mean).
+  double noise_ratio(double interval) const { return continuous ? interval / dt : 1.0; }
+
+  // Further text in the model's own names, added to `graph`. All throw InputError.
+  // A condition is 1 where it holds and 0 elsewhere.
+  Expr parse_expression(const Text& text);
+  std::vector<Constraint> parse_constraint(const Text& text);
+  // The value of an expression of constants.
+  double parse_number(const Text& text);
+
+ private:
+  std::shared_ptr<const Scope> scope_;
+};
+
+using ModelPtr = std::shared_ptr<const Model>;
+
+// The positions in `names` that a key covers: "x" covers "x" or all of "x[1]", "x[2]", ...
+std::vector<int> covered_by(const std::string& key, const std::vector<std::string>& names);
+
+}  // namespace hindsight

@@ -1,0 +1,41 @@
+// One run's samples, recorded or simulated.
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <vector>
+
+namespace hindsight {
+
+// What is known at one sample time.
+struct Sample {
+  int step = 0;
+  double time = 0;
+  std::span<const double> inputs;        // They hold from this sample until the next.
+  std::span<const double> measurements;  // NaN where missing.
+};
+
+// Times increase strictly. For a discrete model they are exactly `dt` apart: a step that a
+// recording skips is a row without measurements.
+struct Record {
+  std::size_t input_count = 0;
+  std::size_t output_count = 0;
+  std::size_t truth_count = 0;  // Model::reported_names().size(), or 0 without any truth.
+  std::vector<double> times;
+  // One row a step.
+  std::vector<double> inputs;
+  std::vector<double> measurements;
+  std::vector<double> truth;  // NaN where unknown.
+
+  int steps() const { return static_cast<int>(times.size()); }
+  Sample sample(int step) const {
+    const auto k = static_cast<std::size_t>(step);
+    return {step, times[k], std::span(inputs).subspan(k * input_count, input_count),
+            std::span(measurements).subspan(k * output_count, output_count)};
+  }
+  std::span<const double> truth_at(int step) const {
+    return std::span(truth).subspan(static_cast<std::size_t>(step) * truth_count, truth_count);
+  }
+};
+
+}  // namespace hindsight

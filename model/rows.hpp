@@ -1,0 +1,64 @@
+// Batches in structure-of-arrays form: one row per variable, one lane per particle, ensemble
+// member, cubature node or stage of a window. A plain vector is a batch with one lane.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+namespace hindsight {
+
+// A view: row r of lane l is data[r * stride + l].
+struct Rows {
+  double* data = nullptr;
+  std::ptrdiff_t stride = 1;
+
+  double* operator[](std::ptrdiff_t row) const { return data + row * stride; }
+  Rows from(std::ptrdiff_t row, std::ptrdiff_t lane) const { return {(*this)[row] + lane, stride}; }
+};
+
+struct ConstRows {
+  const double* data = nullptr;
+  std::ptrdiff_t stride = 1;
+
+  ConstRows() = default;
+  explicit ConstRows(const double* first, std::ptrdiff_t step = 1) : data(first), stride(step) {}
+  ConstRows(Rows rows) : data(rows.data), stride(rows.stride) {}
+
+  const double* operator[](std::ptrdiff_t row) const { return data + row * stride; }
+  ConstRows from(std::ptrdiff_t row, std::ptrdiff_t lane) const {
+    return ConstRows((*this)[row] + lane, stride);
+  }
+};
+
+// Owns the storage of a batch, zero at first.
+class Batch {
+ public:
+  Batch() = default;
+  Batch(std::ptrdiff_t rows, std::ptrdiff_t lanes)
+      : values_(static_cast<std::size_t>(rows * lanes)), rows_(rows), lanes_(lanes) {}
+
+  std::ptrdiff_t rows() const { return rows_; }
+  std::ptrdiff_t lanes() const { return lanes_; }
+  double* operator[](std::ptrdiff_t row) { return values_.data() + row * lanes_; }
+  const double* operator[](std::ptrdiff_t row) const { return values_.data() + row * lanes_; }
+  Rows from(std::ptrdiff_t row, std::ptrdiff_t lane) { return {(*this)[row] + lane, lanes_}; }
+  ConstRows from(std::ptrdiff_t row, std::ptrdiff_t lane) const {
+    return ConstRows((*this)[row] + lane, lanes_);
+  }
+  operator Rows() { return from(0, 0); }
+  operator ConstRows() const { return from(0, 0); }
+
+ private:
+  std::vector<double> values_;
+  std::ptrdiff_t rows_ = 0;
+  std::ptrdiff_t lanes_ = 0;
+};
+
+// Copies the first `count` lanes of `rows` rows.
+inline void copy_rows(int rows, int count, ConstRows from, Rows to) {
+  for (int row = 0; row < rows; ++row) {
+    for (int lane = 0; lane < count; ++lane) to[row][lane] = from[row][lane];
+  }
+}
+
+}  // namespace hindsight

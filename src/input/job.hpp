@@ -1,0 +1,89 @@
+// A job file, read and checked as far as that is possible without building its model.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "estimators/options.hpp"
+#include "model/model_spec.hpp"
+
+namespace hindsight {
+
+// `name = text`, where the text is an expression. A number is given as its text.
+struct Assignment {
+  Text name;
+  Text value;
+};
+
+struct SimulateSpec {
+  Source source;
+  ModelSpec plant;  // The model, with the plant's own noise and constants.
+  int steps = 0;
+  std::int64_t runs = 1;
+  std::vector<Assignment> initial;
+  std::vector<Assignment> signals;
+};
+
+struct DataSpec {
+  Text file;  // Resolved against the job file's folder.
+  std::optional<Text> time;
+  std::optional<Text> time_unit;
+  std::vector<Assignment> columns;
+};
+
+struct EstimatorSpec {
+  std::string name;
+  Text method;
+  ModelSpec model;  // With the estimator's own prior, noise, constants and constraints.
+  Options options;  // Every other key; the method checks them.
+};
+
+struct DensitySpec {
+  Source source;
+  std::string name;
+  int step = 0;
+  std::int64_t runs = 1;
+  ModelSpec model;  // With the density's own prior, noise, constants and constraints.
+  std::vector<Text> axes;
+  std::vector<int> grid;  // Empty, or one count for all axes, or one for each.
+  std::vector<Assignment> regions;
+  std::vector<std::vector<double>> points;
+  Options options;  // Every other key, such as kind and tolerance; the density checks them.
+};
+
+// One combination of a sweep, or the whole job if it has none.
+struct Job {
+  std::string title;
+  std::vector<std::pair<std::string, std::string>> sweep_values;  // Key, and value as TOML.
+  std::uint64_t seed = 1;  // simulate.seed, or a top-level `seed` for a recording.
+  ModelSpec model;
+  std::optional<SimulateSpec> simulate;
+  std::vector<DataSpec> data;
+  int score_skip = 0;
+  double score_tolerance = 0.1;
+  std::int64_t kept_runs = 10;  // output.runs: how many runs estimates.csv holds.
+  std::vector<EstimatorSpec> estimators;
+  std::vector<DensitySpec> densities;
+};
+
+// All that a rank needs in order to know the job. Only the root reads the file.
+struct JobText {
+  std::string path;
+  std::string text;                     // UTF-8 with LF line ends.
+  std::vector<std::string> overrides;   // KEY=VALUE, from --set.
+  std::vector<std::string> data_files;  // From --data, replacing the job's files in order.
+};
+
+// All of these throw InputError.
+JobText read_job_text(const std::string& path);
+// Every combination of the sweep, the last key varying fastest. Touches no file.
+std::vector<Job> parse_jobs(const JobText& text);
+// The job with its overrides applied, as a job file that runs from any folder.
+std::string job_as_run(const JobText& text);
+// The dotted keys, as for --set, whose values differ between two results of job_as_run.
+std::vector<std::string> changed_keys(const std::string& before, const std::string& after);
+
+}  // namespace hindsight

@@ -1,0 +1,22 @@
+// A job's data files, merged by time into one record.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "model/model.hpp"
+#include "model/record.hpp"
+#include "src/input/job.hpp"
+
+namespace hindsight {
+
+struct Recording {
+  Record record;
+  std::vector<std::string> notes;     // How each file was read, for `check`.
+  std::vector<std::string> warnings;  // What every run should say, such as counts of bad values.
+};
+
+// Throws InputError.
+Recording read_recording(const std::vector<DataSpec>& files, const Model& model);
+
+}  // namespace hindsight
