@@ -2,6 +2,8 @@
 // on the rank that makes it nor on what other streams have drawn.
 #pragma once
 
+#include <array>
+#include <cstddef>
 #include <cstdint>
 #include <span>
 #include <string_view>
@@ -17,21 +19,41 @@ struct RandomKey {
   RandomKey for_purpose(std::string_view name) const;
 };
 
+// Drawing n numbers at once gives what n single draws give.
 class RandomStream {
  public:
+  // Numbers are made this many at a time, to fill vector lanes.
+  static constexpr std::size_t kBlock = 32;
+
   RandomStream() = default;
   explicit RandomStream(const RandomKey& key) : key_(key) {}
 
   // Uniform on the open interval (0, 1).
-  double uniform();
-  void uniforms(std::span<double> values);
+  double uniform() { return next(uniforms_, Kind::kUniform); }
+  void uniforms(std::span<double> values) { fill(uniforms_, Kind::kUniform, values); }
   // Standard normal.
-  double normal();
-  void normals(std::span<double> values);
+  double normal() { return next(normals_, Kind::kNormal); }
+  void normals(std::span<double> values) { fill(normals_, Kind::kNormal, values); }
 
  private:
+  enum class Kind : std::uint8_t { kUniform, kNormal };
+  struct Supply {
+    std::array<double, kBlock> values{};
+    std::size_t used = kBlock;
+    std::uint64_t blocks = 0;
+  };
+
+  double next(Supply& supply, Kind kind) {
+    if (supply.used == kBlock) refill(supply, kind);
+    return supply.values[supply.used++];
+  }
+  void refill(Supply& supply, Kind kind);
+  void fill(Supply& supply, Kind kind, std::span<double> values);
+  void generate(Supply& supply, Kind kind, double* block) const;
+
   RandomKey key_;
-  std::uint64_t counter_ = 0;
+  Supply uniforms_;
+  Supply normals_;
 };
 
 }  // namespace hindsight
