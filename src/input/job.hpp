@@ -28,10 +28,19 @@ struct SimulateSpec {
 };
 
 struct DataSpec {
-  Text file;  // Resolved against the job file's folder.
+  Text file;  // Resolved against the job file's folder. Empty in a job that is only streamed.
   std::optional<Text> time;
   std::optional<Text> time_unit;
   std::vector<Assignment> columns;
+  // What the reader works out for itself, unless the file is ambiguous.
+  std::optional<Text> date;  // The column of dates, where `time` holds only the time of day.
+  std::optional<Text> date_order;
+  std::optional<Text> separator;
+  std::optional<Text> decimal;
+  std::optional<Text> encoding;
+  std::optional<Text> blank_rows;
+  int header_line = 0;
+  std::vector<Text> missing;  // Further words and numbers that stand for no value.
 };
 
 struct EstimatorSpec {
@@ -54,6 +63,12 @@ struct DensitySpec {
   Options options;  // Every other key, such as kind and tolerance; the density checks them.
 };
 
+// What `diagnose` cannot read from the equations.
+struct DiagnoseSpec {
+  Source source;
+  std::vector<std::vector<double>> stoichiometry;  // A row per reaction, a column per state.
+};
+
 // One combination of a sweep, or the whole job if it has none.
 struct Job {
   std::string title;
@@ -67,6 +82,7 @@ struct Job {
   std::int64_t kept_runs = 10;  // output.runs: how many runs estimates.csv holds.
   std::vector<EstimatorSpec> estimators;
   std::vector<DensitySpec> densities;
+  DiagnoseSpec diagnose;
 };
 
 // All that a rank needs in order to know the job. Only the root reads the file.
