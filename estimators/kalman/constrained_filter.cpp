@@ -1,0 +1,61 @@
+// The constrained EKF of Ungarala, Dolence and Li (2007). After each update the mean moves to the
+// most probable feasible point, and for the equalities F x = b the covariance becomes
+//
+//   P - P F' inverse(F P F') F P,
+//
+// as after an exact measurement. An active inequality leaves the covariance alone: it does not say
+// that the state lies on it, and a variable without variance could never leave its bound again.
+#include "estimators/kalman/extended_filter.hpp"
+#include "estimators/kalman/kalman.hpp"
+#include "estimators/kalman/projection.hpp"
+
+namespace hindsight {
+namespace {
+
+std::vector<int> equalities_of(const Model& model) {
+  std::vector<int> equalities;
+  for (int c = 0; c < std::ssize(model.constraints); ++c) {
+    if (model.constraints[c].equality) equalities.push_back(c);
+  }
+  return equalities;
+}
+
+class ConstrainedFilter final : public ExtendedFilter {
+ public:
+  ConstrainedFilter(const Model& model, const Options& options)
+      : ExtendedFilter(model, options),
+        projection_(model, model.size()),
+        equalities_(equalities_of(model)),
+        conditioner_(model.size(), static_cast<int>(equalities_.size()), model.size()) {}
+
+ private:
+  Status constrain(Gaussian& posterior, const Sample& sample) override {
+    projection_.set_metric(posterior.root, posterior.width);
+    const Status status =
+        projection_.project({ConstRows(sample.inputs.data()), &sample.time}, posterior.mean);
+    if (equalities_.empty() || status == Status::kInfeasible) return status;
+    int count = 0;
+    for (const int equality : equalities_) {
+      projection_.row(equality, conditioner_.rows()[count]);
+      conditioner_.innovations()[count] = 0;
+      conditioner_.mark_exact(count++, projection_.spread(equality), 0);
+    }
+    conditioner_.update(posterior, count, posterior.width, posterior);
+    return status;
+  }
+
+  Projection projection_;
+  std::vector<int> equalities_;
+  Conditioner conditioner_;
+};
+
+}  // namespace
+
+std::unique_ptr<Filter> make_cekf(const ModelPtr& model, const Options& options) {
+  options.allow_only({"iterations"}, "cekf");
+  require_finite_variances(*model, "cekf", options.source());
+  if (model->constraints.empty()) return std::make_unique<ExtendedFilter>(*model, options);
+  return std::make_unique<ConstrainedFilter>(*model, options);
+}
+
+}  // namespace hindsight

@@ -1,0 +1,80 @@
+// What the extended and the unscented filter share. Each only says how it makes the model linear:
+//
+//   x[k+1] = mean + root * e + w        y = prediction + Y e + v        e standard normal
+//
+// An iterated update makes the outputs linear again about its last result, and starts anew from
+// the prediction. Innovations and the likelihood are those of the first pass.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "estimators/estimator.hpp"
+#include "estimators/kalman/gaussian.hpp"
+#include "estimators/kalman/noise_moments.hpp"
+#include "estimators/options.hpp"
+
+namespace hindsight {
+
+class GaussianFilter : public Filter {
+ public:
+  void start(const RandomKey& key) final;
+  void predict(const Interval& interval) final;
+  const Estimate& correct(const Sample& sample) final;
+  const Estimate& predicted() final;
+  void assign(int variable, double value) final { state_.mean[variable] = value; }
+
+ protected:
+  // The most lanes that propagate() gives a root, and that observe() adds to the state's.
+  struct Lanes {
+    int propagated = 0;
+    int observed = 0;
+  };
+  // The outputs without their noise, for a given Gaussian of the variables.
+  struct Observation {
+    Gaussian outputs;
+    // Each output's sd if nothing in it cancelled. Needed only for sensors without noise.
+    std::vector<double> spreads;
+  };
+
+  GaussianFilter(const Model& model, const Options& options, Lanes lanes);
+
+  // Without the additive noise. Of the process noise's lanes, `next` begins with all, holding the
+  // effect of the disturbances.
+  virtual void propagate(const Gaussian& state, const Interval& interval, Gaussian& next) = 0;
+  // The lanes of the result begin with those of `prior`. `about` is the prior itself at first.
+  virtual void observe(Gaussian& prior, const Gaussian& about, const Sample& sample,
+                       Observation& observation) = 0;
+  virtual Status constrain(Gaussian& /*posterior*/, const Sample& /*sample*/) {
+    return Status::kOk;
+  }
+
+  const NoiseMoments& process_noise() const { return process_noise_; }
+  bool has_exact_sensor() const { return has_exact_sensor_; }
+  void triangularize(Gaussian& gaussian) { conditioner_.triangularize(gaussian); }
+
+ private:
+  int load_measurements(const Sample& sample);
+  void record_innovations(const Sample& sample, int lanes);
+  Status iterate(const Sample& sample);
+  void report(const Gaussian& gaussian, Status status, Estimate& estimate);
+
+  int iterations_;
+  int disturbance_count_;
+  double noise_interval_;  // The interval that the additive noise is given for; 0 for any.
+  NoiseMoments prior_;
+  NoiseMoments process_noise_;
+  NoiseMoments measurement_noise_;
+  bool has_exact_sensor_;
+  Gaussian state_;
+  Gaussian next_;
+  Observation observation_;
+  Conditioner conditioner_;
+  std::vector<int> row_of_output_;  // In the conditioner; -1 if missing.
+  std::vector<double> last_mean_;
+  std::vector<double> scratch_;
+  Estimate estimate_;
+  Estimate predicted_;
+};
+
+}  // namespace hindsight
