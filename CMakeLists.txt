@@ -21,7 +21,8 @@ function(hindsight_library folder)
 endfunction()
 
 hindsight_library(model Eigen3::Eigen fmt::fmt Boost::headers PkgConfig::xxhash PkgConfig::sleef
-                  ${CMAKE_DL_LIBS})
+                  ${KLU_LIBRARY} ${CMAKE_DL_LIBS})
+set_source_files_properties(model/sparse_lu.cpp PROPERTIES COMPILE_OPTIONS -isystem${KLU_INCLUDE_DIR})
 hindsight_library(integrators hindsight_model ${CUBATURE_LIBRARY})
 hindsight_library(estimators hindsight_integrators PkgConfig::petsc MPI::MPI_CXX)
 hindsight_library(analysis hindsight_estimators nlohmann_json::nlohmann_json Boost::serialization)

@@ -1,0 +1,83 @@
+#include "model/codegen/tape.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace hindsight {
+namespace {
+
+constexpr std::ptrdiff_t kMostStoredZeros = 64;
+
+// Emits each expression right after its operands, depth first, which keeps values short-lived.
+class Recorder {
+ public:
+  Recorder(const Graph& graph, const std::vector<KernelInput>& inputs, Tape& tape)
+      : graph_(graph), inputs_(inputs), tape_(tape), position_(graph.size(), -1) {}
+
+  int record(Expr root) {
+    std::vector<Expr> pending = {root};
+    while (!pending.empty()) {
+      const Expr expr = pending.back();
+      const Node& node = graph_[expr];
+      const std::size_t before = pending.size();
+      for (int i = operation(node.op).arity - 1; i >= 0; --i) {
+        if (position_[node.operands[i]] < 0) pending.push_back(node.operands[i]);
+      }
+      if (pending.size() > before) continue;
+      pending.pop_back();
+      if (position_[expr] >= 0) continue;
+      position_[expr] = static_cast<int>(tape_.instructions.size());
+      tape_.instructions.push_back(translate(node));
+    }
+    return position_[root];
+  }
+
+ private:
+  Tape::Instruction translate(const Node& node) const {
+    Tape::Instruction instruction{node.op, {}, node.number, true};
+    if (node.op == Op::kVariable) {
+      const auto input = std::find_if(inputs_.begin(), inputs_.end(), [&](const KernelInput& in) {
+        return in.group == node.operands[0];
+      });
+      if (input == inputs_.end()) throw std::logic_error("a kernel lacks one of its arguments");
+      instruction.operands = {static_cast<int>(input - inputs_.begin()), node.operands[1], 0};
+      instruction.shared = input->shared;
+    }
+    for (int i = 0; i < operation(node.op).arity; ++i) {
+      instruction.operands[i] = position_[node.operands[i]];
+      instruction.shared &= tape_.instructions[instruction.operands[i]].shared;
+    }
+    return instruction;
+  }
+
+  const Graph& graph_;
+  const std::vector<KernelInput>& inputs_;
+  Tape& tape_;
+  std::vector<int> position_;
+};
+
+}  // namespace
+
+Tape::Tape(const Graph& graph, const std::vector<KernelInput>& inputs,
+           const std::vector<KernelOutput>& outputs) {
+  Recorder recorder(graph, inputs, *this);
+  for (int index = 0; index < std::ssize(outputs); ++index) {
+    const KernelOutput& output = outputs[index];
+    for (const KernelOutput::Entry& entry : output.entries) {
+      stores.push_back({index, entry.row, recorder.record(entry.value)});
+    }
+    if (output.rows - std::ssize(output.entries) > kMostStoredZeros) {
+      clears.push_back({index, output.rows});
+      continue;
+    }
+    std::vector<bool> written(output.rows);
+    for (const KernelOutput::Entry& entry : output.entries) written[entry.row] = true;
+    for (std::ptrdiff_t row = 0; row < output.rows; ++row) {
+      if (!written[row]) stores.push_back({index, row, recorder.record(Graph::kZero)});
+    }
+  }
+  std::stable_sort(stores.begin(), stores.end(),
+                   [](const Store& a, const Store& b) { return a.instruction < b.instruction; });
+}
+
+}  // namespace hindsight
