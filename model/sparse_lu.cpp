@@ -1,0 +1,195 @@
+#include "model/sparse_lu.hpp"
+
+#include <klu.h>
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numeric>
+
+#include "model/vector_width.hpp"
+
+namespace hindsight {
+namespace {
+
+// Right sides go through the factors in blocks that stay in the cache.
+constexpr int kBlock = 32;
+constexpr double kLeastPivotGrowth = 1e-6;
+
+// Compressed columns.
+struct Compressed {
+  std::vector<int> starts;
+  std::vector<int> rows;
+  std::vector<double> values;
+
+  void resize(int columns, int entries) {
+    starts.resize(columns + 1);
+    rows.resize(std::max(entries, 1));
+    values.resize(std::max(entries, 1));
+  }
+};
+
+// Subtracts column j, but for its diagonal, times row j of the block from the other rows.
+inline void eliminate(const Compressed& matrix, int j, double* block) {
+  std::array<double, kBlock> source{};
+  std::copy_n(block + j * kBlock, kBlock, source.begin());
+  for (int k = matrix.starts[j]; k < matrix.starts[j + 1]; ++k) {
+    if (matrix.rows[k] == j) continue;
+    double* target = block + matrix.rows[k] * kBlock;
+    const double factor = matrix.values[k];
+#pragma omp simd
+    for (int l = 0; l < kBlock; ++l) target[l] -= factor * source[l];
+  }
+}
+
+HINDSIGHT_ANY_WIDTH
+void substitute(const Compressed& lower, const Compressed& upper,
+                std::span<const double> inverse_pivots, double* block) {
+  const int size = static_cast<int>(inverse_pivots.size());
+  for (int j = 0; j < size; ++j) eliminate(lower, j, block);
+  for (int j = size - 1; j >= 0; --j) {
+#pragma omp simd
+    for (int l = 0; l < kBlock; ++l) block[j * kBlock + l] *= inverse_pivots[j];
+    eliminate(upper, j, block);
+  }
+}
+
+}  // namespace
+
+struct SparseLu::Implementation {
+  Implementation(int order, std::span<const Position> pattern)
+      : size(order),
+        row_order(order),
+        column_order(order),
+        row_scales(order),
+        inverse_pivots(order),
+        block(static_cast<std::size_t>(order) * kBlock) {
+    std::map<std::pair<int, int>, int> slots;
+    for (const Position& position : pattern) slots[{position.column, position.row}] = 0;
+    matrix.resize(size, static_cast<int>(slots.size()));
+    int next = 0;
+    for (auto& [position, slot] : slots) {
+      ++matrix.starts[position.first + 1];
+      matrix.rows[next] = position.second;
+      slot = next++;
+    }
+    std::partial_sum(matrix.starts.begin(), matrix.starts.end(), matrix.starts.begin());
+    for (const Position& position : pattern)
+      slot_of_entry.push_back(slots[{position.column, position.row}]);
+    klu_defaults(&common);
+    common.btf = 0;  // One block, so that the factors are all there is to extract.
+    common.tol = 0.01;
+    symbolic = klu_analyze(size, matrix.starts.data(), matrix.rows.data(), &common);
+    if (symbolic == nullptr) throw std::bad_alloc();
+  }
+  Implementation(const Implementation&) = delete;
+  Implementation& operator=(const Implementation&) = delete;
+  ~Implementation() {
+    klu_free_numeric(&numeric, &common);
+    klu_free_symbolic(&symbolic, &common);
+  }
+
+  bool load(std::span<const double> values) {
+    extracted = false;
+    std::fill(matrix.values.begin(), matrix.values.end(), 0.0);
+    for (std::size_t i = 0; i < values.size(); ++i) matrix.values[slot_of_entry[i]] += values[i];
+    return std::isfinite(std::accumulate(values.begin(), values.end(), 0.0));
+  }
+
+  // KLU takes four right sides at a time and does not vectorise, so many go through its factors
+  // here.
+  void extract() {
+    lower.resize(size, numeric->lnz);
+    upper.resize(size, numeric->unz);
+    klu_extract(numeric, symbolic, lower.starts.data(), lower.rows.data(), lower.values.data(),
+                upper.starts.data(), upper.rows.data(), upper.values.data(), nullptr, nullptr,
+                nullptr, row_order.data(), column_order.data(), row_scales.data(), nullptr,
+                &common);
+    for (int j = 0; j < size; ++j) {
+      for (int k = upper.starts[j]; k < upper.starts[j + 1]; ++k) {
+        if (upper.rows[k] == j) inverse_pivots[j] = 1 / upper.values[k];
+      }
+    }
+    extracted = true;
+  }
+
+  int size;
+  Compressed matrix;
+  std::vector<int> slot_of_entry;
+  klu_common common{};
+  klu_symbolic* symbolic = nullptr;
+  klu_numeric* numeric = nullptr;
+
+  bool extracted = false;
+  Compressed lower;
+  Compressed upper;
+  std::vector<int> row_order;
+  std::vector<int> column_order;
+  std::vector<double> row_scales;  // In the order of the pivots.
+  std::vector<double> inverse_pivots;
+  std::vector<double> block;
+};
+
+SparseLu::SparseLu(int size, std::span<const Position> pattern)
+    : implementation_(std::make_unique<Implementation>(size, pattern)) {}
+SparseLu::SparseLu(SparseLu&&) noexcept = default;
+SparseLu& SparseLu::operator=(SparseLu&&) noexcept = default;
+SparseLu::~SparseLu() = default;
+
+bool SparseLu::factor(std::span<const double> values) {
+  Implementation& lu = *implementation_;
+  klu_free_numeric(&lu.numeric, &lu.common);
+  if (!lu.load(values)) return false;
+  lu.numeric = klu_factor(lu.matrix.starts.data(), lu.matrix.rows.data(), lu.matrix.values.data(),
+                          lu.symbolic, &lu.common);
+  return lu.numeric != nullptr;
+}
+
+bool SparseLu::refactor(std::span<const double> values) {
+  Implementation& lu = *implementation_;
+  Compressed& a = lu.matrix;
+  const bool served = lu.numeric != nullptr && lu.load(values) &&
+                      klu_refactor(a.starts.data(), a.rows.data(), a.values.data(), lu.symbolic,
+                                   lu.numeric, &lu.common) != 0 &&
+                      klu_rgrowth(a.starts.data(), a.rows.data(), a.values.data(), lu.symbolic,
+                                  lu.numeric, &lu.common) != 0 &&
+                      lu.common.rgrowth > kLeastPivotGrowth;
+  return served || factor(values);
+}
+
+void SparseLu::solve(int count, Rows sides) {
+  Implementation& lu = *implementation_;
+  if (count <= 4) {
+    const Rows by_side{lu.block.data(), lu.size};
+    for (int i = 0; i < lu.size; ++i) {
+      for (int l = 0; l < count; ++l) by_side[l][i] = sides[i][l];
+    }
+    klu_solve(lu.symbolic, lu.numeric, lu.size, count, by_side.data, &lu.common);
+    for (int i = 0; i < lu.size; ++i) {
+      for (int l = 0; l < count; ++l) sides[i][l] = by_side[l][i];
+    }
+    return;
+  }
+  if (!lu.extracted) lu.extract();
+  const Rows block{lu.block.data(), kBlock};
+  for (int first = 0; first < count; first += kBlock) {
+    const int lanes = std::min(kBlock, count - first);
+    for (int i = 0; i < lu.size; ++i) {
+      const double* side = sides[lu.row_order[i]] + first;
+      const double scale = 1 / lu.row_scales[i];
+#pragma omp simd
+      for (int l = 0; l < lanes; ++l) block[i][l] = side[l] * scale;
+      std::fill(block[i] + lanes, block[i] + kBlock, 0.0);
+    }
+    substitute(lu.lower, lu.upper, lu.inverse_pivots, block.data);
+    for (int i = 0; i < lu.size; ++i)
+      std::copy_n(block[i], lanes, sides[lu.column_order[i]] + first);
+  }
+}
+
+void SparseLu::solve_transposed(std::span<double> side) {
+  Implementation& lu = *implementation_;
+  klu_tsolve(lu.symbolic, lu.numeric, lu.size, 1, side.data(), &lu.common);
+}
+
+}  // namespace hindsight
