@@ -1,0 +1,43 @@
+// Explicit integration of a batch over its intervals. Every lane has its own steps; those that
+// would need too many, as stiff ones do, are left for the implicit method.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "integrators/time/batch_step.hpp"
+
+namespace hindsight {
+
+class BatchIntegrator {
+ public:
+  BatchIntegrator(const Model& model, const Needs& needs);
+
+  int lanes() const { return lanes_; }
+  bool has_jacobian() const { return step_.has_jacobian(); }
+  // Takes at most lanes() lanes; times and lengths are per lane or shared as the Needs said.
+  // Returns the lanes that it gave up on.
+  std::span<const int> integrate(int count, const StepArguments& interval, Rows next,
+                                 Rows jacobian);
+
+ private:
+  void subdivide(int count, const StepArguments& interval, Rows next, Rows jacobian);
+  void restart_lane(int lane, ConstRows x, Rows next, Rows jacobian) const;
+  void accept_lane(int lane, Rows next, Rows jacobian);
+
+  int size_;
+  int columns_;
+  int lanes_;
+  bool per_lane_;
+  BatchStep step_;
+  std::vector<double> time_;
+  std::vector<double> length_;
+  std::vector<double> squared_error_;
+  std::vector<Progress> progress_;
+  std::vector<int> abandoned_;
+  Batch trial_;
+  Batch trial_jacobian_;
+  std::vector<double> column_;
+};
+
+}  // namespace hindsight

@@ -1,0 +1,58 @@
+// Integrates one lane at a time on sparse Jacobians: stiff equations, DAEs, the sensitivities of
+// large models, and all second sensitivities.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "integrators/time/scheme.hpp"
+#include "model/algebraic_solver.hpp"
+
+namespace hindsight {
+
+// Lane 0 of its rows.
+struct LaneInterval {
+  ConstRows x;
+  ConstRows disturbances;
+  Known known;
+  double length = 0;
+};
+
+// Each call writes lane 0 of its results, or NaN and returns false.
+class LaneIntegrator {
+ public:
+  LaneIntegrator(const Model& model, int order);
+  LaneIntegrator(const LaneIntegrator&) = delete;
+  LaneIntegrator& operator=(const LaneIntegrator&) = delete;
+
+  // `stiff` skips the attempt with explicit steps. A null `jacobian` asks for values only.
+  bool integrate(const LaneInterval& interval, bool stiff, Rows next, Rows jacobian);
+  bool curvature(const LaneInterval& interval, ConstRows weights, Rows hessian);
+
+ private:
+  enum class Goal : std::uint8_t { kValues, kTangents, kRecord };
+
+  // The scheme that reached the end, or null.
+  Scheme* run(const LaneInterval& interval, bool stiff, Goal goal);
+  bool run_scheme(Scheme& scheme, const LaneInterval& interval, Goal goal, double most_steps_left);
+  bool begin(const LaneInterval& interval, Goal goal);
+  void reset_tangents();
+
+  int size_;
+  int equations_;
+  int columns_;
+  SparseSystem system_;
+  std::optional<AlgebraicSolver> algebraic_;
+  std::unique_ptr<Scheme> explicit_;
+  std::unique_ptr<Scheme> implicit_;
+  std::vector<double> point_;
+  std::vector<double> values_;
+  Batch tangents_;
+  std::vector<Scheme::Step> record_;
+  std::size_t recorded_ = 0;
+  std::vector<double> multipliers_;
+  std::vector<double> hessian_;
+};
+
+}  // namespace hindsight

@@ -1,0 +1,202 @@
+#include "integrators/time/transition.hpp"
+
+#include <gmock/gmock.h>
+
+#include <cmath>
+
+#include "tests/support/differences.hpp"
+#include "tests/support/models.hpp"
+
+namespace hindsight::testing {
+namespace {
+
+using ::testing::DoubleNear;
+using ::testing::Pointwise;
+
+// One lane, with z = (x, d).
+struct Stepper {
+  Stepper(const ModelText& text, double interval)
+      : model(text.build()), transition(*model, {.order = 2}), length(interval) {}
+
+  Intervals over() const { return {{ConstRows(&input), &time}, &length}; }
+  Vector next(const Vector& z) {
+    Vector result(model->size());
+    transition.advance(1, ConstRows(z.data()), ConstRows(z.data() + model->size()), over(),
+                       {result.data(), 1});
+    return result;
+  }
+  Vector jacobian(const Vector& z) {
+    Vector value(model->size());
+    Vector result(model->size() * z.size());
+    transition.linearize(1, ConstRows(z.data()), ConstRows(z.data() + model->size()), over(),
+                         {value.data(), 1}, {result.data(), 1});
+    return result;
+  }
+  Vector hessian(const Vector& z, const Vector& weights) {
+    Vector result(z.size() * z.size());
+    transition.curvature(1, ConstRows(z.data()), ConstRows(z.data() + model->size()), over(),
+                         ConstRows(weights.data()), {result.data(), 1});
+    return result;
+  }
+
+  void expect_exact_derivatives(const Vector& z) {
+    Vector weights;
+    for (int i = 0; i < model->size(); ++i) weights.push_back(std::cos(i));
+    const auto values = [&](const Vector& at) { return next(at); };
+    const auto gradient = [&](const Vector& at) { return weighted_rows(jacobian(at), weights); };
+    EXPECT_THAT(jacobian(z), Pointwise(DoubleNear(2e-5), differences(values, z, 1e-3)));
+    EXPECT_THAT(hessian(z, weights), Pointwise(DoubleNear(1e-4), differences(gradient, z, 1e-3)));
+  }
+
+  ModelPtr model;
+  Transition transition;
+  double length;
+  double time = 0.3;
+  double input = 0.7;
+};
+
+ModelText two_states(const std::string& equations, const std::string& algebraic = "") {
+  return {.states = "a b",
+          .algebraic = algebraic,
+          .inputs = "u",
+          .equations = equations,
+          .prior = {{"a", "normal(1, 1)"}, {"b", "normal(1, 1)"}},
+          .process = {{"d", "normal(0, 1)"}}};
+}
+
+ModelText robertson() {
+  return {.states = "a b",
+          .algebraic = "c",
+          .equations =
+              "a' = -0.04 * a + 1e4 * b * c\nb' = 0.04 * a - 1e4 * b * c - 3e7 * b^2\n0 = a + b + "
+              "c - 1",
+          .prior = {{"a", "1"}, {"b", "0"}}};
+}
+
+TEST(Transition, FollowsTheReactorsClosedFormInEveryLaneAtUnevenIntervals) {
+  constexpr int kLanes = 37;
+  const ModelPtr model = batch_reactor(true).build();
+  Transition transition(*model, {.order = 1, .lanes = 16, .per_lane = true});
+  Batch x(2, kLanes);
+  Batch next(2, kLanes);
+  Batch jacobian(4, kLanes);
+  const Vector times(kLanes);
+  Vector lengths(kLanes);
+  for (int l = 0; l < kLanes; ++l) {
+    x[0][l] = 0.3 * l;
+    x[1][l] = 1;
+    lengths[l] = l % 5 == 4 ? -0.05 : 0.01 * std::pow(7, l % 5);
+  }
+  transition.linearize(kLanes, x, {}, {{{}, times.data()}, lengths.data()}, next, jacobian);
+  for (int l = 0; l < kLanes; ++l) {
+    const double d = 1 + 0.32 * lengths[l] * x[0][l];
+    EXPECT_NEAR(next[0][l], x[0][l] / d, 2e-7 * x[0][l]) << l;
+    EXPECT_NEAR(next[1][l], 1 + (x[0][l] - x[0][l] / d) / 2, 2e-7 * x[0][l]) << l;
+    EXPECT_NEAR(jacobian[0][l], 1 / (d * d), 1e-5) << l;
+  }
+}
+
+TEST(Transition, SensitivitiesAreRightAtRestHoweverFastTheDecay) {
+  for (const double rate : {0.5, 5.0, 50.0, 5e3, 5e7}) {
+    Stepper stepper({.states = "x",
+                     .constants = {{"k", rate}},
+                     .equations = "x' = k * (1 - x)",
+                     .prior = {{"x", "normal(1, 1)"}}},
+                    1);
+    EXPECT_NEAR(stepper.jacobian({1})[0], std::exp(-rate), 2e-5) << rate;
+    EXPECT_NEAR(stepper.next({3})[0], 1 + 2 * std::exp(-rate), 1e-6) << rate;
+  }
+}
+
+TEST(Transition, DerivativesOfADiscreteMap) {
+  Stepper(two_states("next(a) = a * b + u * sin(d + t)\nnext(b) = exp(-a * d) / (1 + b^2)"), 1)
+      .expect_exact_derivatives({0.8, -0.4, 0.2});
+}
+
+TEST(Transition, DerivativesOfExplicitSteps) {
+  Stepper(two_states("a' = b * (1 + d) + u * t\nb' = -sin(a) - 0.1 * b^2"), 2)
+      .expect_exact_derivatives({0.8, -0.4, 0.2});
+}
+
+TEST(Transition, DerivativesOfStiffSteps) {
+  Stepper(two_states("a' = -1e5 * (a - cos(b + d))\nb' = a^2 - b * u"), 1)
+      .expect_exact_derivatives({0.8, -0.4, 0.2});
+}
+
+TEST(Transition, DerivativesOfDaes) {
+  Stepper(two_states("a' = z - a * d\nb' = -z * b\n0 = z^3 + z - a * b - u", "z"), 1)
+      .expect_exact_derivatives({0.8, -0.4, 0.2});
+  Stepper(two_states("next(a) = z * d\nnext(b) = z^2 * b\n0 = z^3 + z - a * b - u", "z"), 1)
+      .expect_exact_derivatives({0.8, -0.4, 0.2});
+}
+
+TEST(Transition, DerivativesOfALargeModel) {
+  Vector x;
+  for (int i = 0; i < 24; ++i) x.push_back(2 * std::sin(i));
+  Stepper({.states = "x[24]",
+           .equations = "for i in 1..24: x[i]' = (x[wrap(i + 1, 24)] - x[wrap(i - 2, 24)]) * "
+                        "x[wrap(i - 1, 24)] - x[i] + 8",
+           .prior = {{"x", "normal(0, 1)"}}},
+          0.1)
+      .expect_exact_derivatives(x);
+}
+
+TEST(Transition, ADaeEqualsTheOdeThatItHides) {
+  Stepper dae(two_states("a' = -z + d\nb' = z * a\n0 = exp(z) - (1 + a^2)", "z"), 3);
+  Stepper ode(two_states("z = log(1 + a^2)\na' = -z + d\nb' = z * a"), 3);
+  EXPECT_THAT(dae.next({2, 1, 0.1}), Pointwise(DoubleNear(1e-6), ode.next({2, 1, 0.1})));
+}
+
+// The reference is the classic one for this problem, at t = 40.
+TEST(Transition, CrossesRobertsonsTransientInOneInterval) {
+  Stepper stepper(robertson(), 40);
+  const Vector x = stepper.next({1, 0});
+  EXPECT_NEAR(x[0], 0.7158270687, 1e-6);
+  EXPECT_NEAR(x[1], 9.185534764e-6, 1e-10);
+}
+
+TEST(Transition, ACallDoesNotDependOnEarlierCalls) {
+  Stepper stepper(robertson(), 10);
+  const Vector first = stepper.jacobian({0.9, 1e-5});
+  stepper.jacobian({0.001, 0});
+  EXPECT_EQ(stepper.jacobian({0.9, 1e-5}), first);
+}
+
+TEST(Transition, ResultsDoNotDependOnUnits) {
+  const auto decay = [](const std::string& unit) {
+    const double size = std::stod(unit);
+    return Stepper({.states = "x",
+                    .constants = {{"unit", size}},
+                    .equations = "x' = -x^2 / unit",
+                    .prior = {{"x", "normal(0, unit)"}}},
+                   5)
+               .next({3 * size})[0] /
+           size;
+  };
+  EXPECT_NEAR(decay("1e-12"), 3.0 / 16, 1e-7);
+  EXPECT_NEAR(decay("1e12"), decay("1e-12"), 1e-14);
+}
+
+TEST(Transition, ABlowUpIsNanAndCounted) {
+  Stepper stepper({.states = "x", .equations = "x' = x^2", .prior = {{"x", "normal(0, 1)"}}}, 1);
+  EXPECT_TRUE(std::isnan(stepper.next({2})[0]));
+  EXPECT_TRUE(std::isnan(stepper.next({NAN})[0]));
+  EXPECT_EQ(stepper.transition.failures(), 1);
+  EXPECT_NEAR(stepper.next({0.5})[0], 1, 1e-6);
+}
+
+TEST(Transition, ATankRunsEmptyAndStaysSo) {
+  Stepper stepper({.states = "h",
+                   .equations = "h' = -sqrt(4 * h)",
+                   .constraints = {"h >= 0"},
+                   .prior = {{"h", "normal(1, 1)"}}},
+                  2);
+  EXPECT_NEAR(stepper.next({9})[0], 1, 1e-6);
+  for (const double level : {1.0, 1e-9, 0.0}) {
+    EXPECT_NEAR(stepper.next({level})[0], 0, 1e-6);
+    EXPECT_TRUE(std::isfinite(stepper.jacobian({level})[0]));
+  }
+}
+
+}  // namespace
+}  // namespace hindsight::testing
