@@ -1,0 +1,52 @@
+#include "estimators/sampling/feasibility.hpp"
+
+#include <cmath>
+
+#include "model/vector_math.hpp"
+
+namespace hindsight {
+namespace {
+
+HINDSIGHT_VECTORIZED void exclude_outside(int count, const double* values, double lower,
+                                          double upper, double* log_weights) {
+#pragma omp simd
+  for (int i = 0; i < count; ++i) {
+    log_weights[i] = (values[i] >= lower) & (values[i] <= upper) ? log_weights[i] : -HUGE_VAL;
+  }
+}
+
+bool stands_still(const Model& model, int variable) {
+  const Node& node = model.graph[model.dynamics[variable]];
+  if (model.continuous) return model.dynamics[variable] == Graph::kZero;
+  return node.op == Op::kVariable && node.operands[0] == kStates && node.operands[1] == variable;
+}
+
+}  // namespace
+
+Feasibility::Feasibility(const Model& model, int lanes)
+    : values_(std::ssize(model.constraints), lanes) {
+  if (!model.constraints.empty()) {
+    constraints_.emplace(model, model.constraint_values(), Needs{.lanes = lanes});
+  }
+  const std::vector<double> drifts = model.process_noise.mean();
+  const std::vector<double> variances = model.process_noise.variances();
+  for (const RandomVector::Component& component : model.prior.components()) {
+    const int variable = component.loading.front().index;
+    const int row = model.disturbance_count() + variable;
+    const Range range{variable, component.distribution->lower(), component.distribution->upper()};
+    if (drifts[row] != 0 || variances[row] != 0 || !stands_still(model, variable)) continue;
+    if (std::isfinite(range.lower) || std::isfinite(range.upper)) ranges_.push_back(range);
+  }
+}
+
+void Feasibility::exclude(const Conditions& at, int count, ConstRows points, double* log_weights) {
+  for (const auto& [variable, lower, upper] : ranges_) {
+    exclude_outside(count, points[variable], lower, upper, log_weights);
+  }
+  if (!constraints_) return;
+  constraints_->evaluate(count, points, at, values_);
+  for (int c = 0; c < values_.rows(); ++c)
+    exclude_outside(count, values_[c], 0, HUGE_VAL, log_weights);
+}
+
+}  // namespace hindsight

@@ -1,0 +1,32 @@
+// Where particles may be: within the inequality constraints, and, for a variable that never
+// changes, within the support of its prior.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "model/state_function.hpp"
+
+namespace hindsight {
+
+class Feasibility {
+ public:
+  Feasibility(const Model& model, int lanes);
+
+  bool is_trivial() const { return !constraints_ && ranges_.empty(); }
+  // For at most a chunk, sets the log weight of each point that may not be to minus infinity.
+  void exclude(const Conditions& at, int count, ConstRows points, double* log_weights);
+
+ private:
+  struct Range {
+    int variable = 0;
+    double lower = 0;
+    double upper = 0;
+  };
+
+  std::optional<StateFunction> constraints_;
+  std::vector<Range> ranges_;
+  Batch values_;
+};
+
+}  // namespace hindsight
