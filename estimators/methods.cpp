@@ -1,5 +1,8 @@
 #include "estimators/methods.hpp"
 
+#include "estimators/kalman/kalman.hpp"
+#include "estimators/sampling/sampling.hpp"
+
 namespace hindsight {
 namespace {
 
@@ -15,7 +18,14 @@ std::unique_ptr<Estimator> make(const ModelPtr& model, const Options& options) {
 }
 
 const std::vector<Method>& methods() {
-  static const std::vector<Method> table = {};
+  static const std::vector<Method> table = {
+      {"ekf", make<make_ekf>},  //
+      {"clipped-ekf", make<make_clipped_ekf>},
+      {"cekf", make<make_cekf>},
+      {"ukf", make<make_ukf>},
+      {"enkf", make<make_enkf>},
+      {"particle", make<make_particle>},
+  };
   return table;
 }
 
