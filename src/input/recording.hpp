@@ -6,6 +6,7 @@
 
 #include "model/model.hpp"
 #include "model/record.hpp"
+#include "src/input/columns.hpp"
 #include "src/input/job.hpp"
 
 namespace hindsight {
@@ -16,7 +17,15 @@ struct Recording {
   std::vector<std::string> warnings;  // What every run should say, such as counts of bad values.
 };
 
+inline Channels channels_of(const Model& model) {
+  return {model.input_names, model.output_names, model.reported_names(), model.dt,
+          model.continuous};
+}
+
 // Throws InputError.
-Recording read_recording(const std::vector<DataSpec>& files, const Model& model);
+Recording read_recording(const std::vector<DataSpec>& files, const Channels& channels);
+inline Recording read_recording(const std::vector<DataSpec>& files, const Model& model) {
+  return read_recording(files, channels_of(model));
+}
 
 }  // namespace hindsight

@@ -1,0 +1,25 @@
+// Numbers as spreadsheets and instruments write them: 1.5, 1,5, 1 234,5, 1,234.5, 1.5D+03.
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+namespace hindsight {
+
+struct CellNumber {
+  double value = 0;
+  char decimal = 0;       // The decimal mark that this spelling shows or implies, if any.
+  bool grouped = false;   // It has points or commas between thousands.
+  bool doubtful = false;  // As 1.234 and 1,234, whose mark may stand between thousands instead.
+};
+
+// Of trimmed text. Empty unless all of it is a finite number.
+std::optional<CellNumber> parse_cell_number(std::string_view text);
+
+// The value of a doubtful number if its mark is not the decimal one.
+double as_thousands(double value);
+
+// NA, NaN, a spreadsheet's errors and a historian's words for a bad value.
+bool is_missing_word(std::string_view text);
+
+}  // namespace hindsight
