@@ -1,0 +1,43 @@
+// Chosen columns of a result folder's CSV files. Only these are held, since a file may be large.
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <string>
+#include <vector>
+
+namespace hindsight::report {
+
+using Numbers = std::vector<double>;
+
+struct Frame {
+  std::size_t rows = 0;
+  // From the columns `run`, `step`, `time` and `status`, which a variable's name cannot displace.
+  Numbers runs, steps, times;
+  std::vector<bool> flagged;
+  std::map<std::string, Numbers> columns;
+
+  // All NaN if the file has no such column.
+  Numbers operator[](const std::string& name) const;
+};
+
+// The rows of a file, by the text in their first column.
+class Frames {
+ public:
+  // `run` below 0 takes every run. A file that is absent has no rows.
+  Frames(const std::filesystem::path& path, const std::vector<std::string>& columns,
+         double run = -1, bool grouped = true);
+  const Frame& operator[](const std::string& group) const;
+
+ private:
+  std::map<std::string, Frame> frames_;
+};
+
+Frame read_frame(const std::filesystem::path& path, const std::vector<std::string>& columns,
+                 double run = -1);
+
+// Each name with each suffix.
+std::vector<std::string> with_suffixes(const std::vector<std::string>& names,
+                                       const std::vector<std::string>& suffixes);
+
+}  // namespace hindsight::report

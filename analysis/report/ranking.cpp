@@ -1,0 +1,43 @@
+#include "analysis/report/ranking.hpp"
+
+#include <algorithm>
+#include <tuple>
+
+namespace hindsight::report {
+
+Gap gap_between(const Results& results, const Entrant& own, const Entrant& other) {
+  for (const JsonValue& pair : results.summary["differences"].items()) {
+    const bool forward = pair["first"].text() == own.name && pair["second"].text() == other.name;
+    if (!forward && (pair["second"].text() != own.name || pair["first"].text() != other.name))
+      continue;
+    const JsonValue overall = pair["overall"];
+    const Gap gap = {overall["mean"].number(), overall["lower"].number(),
+                     overall["upper"].number()};
+    return forward ? gap : Gap{-gap.mean, -gap.upper, -gap.lower};
+  }
+  return {};
+}
+
+std::vector<Placing> rank_by_error(const Results& results) {
+  std::vector<Placing> placings;
+  for (const Entrant& own : results.estimators) {
+    Placing& placing = placings.emplace_back(Placing{&own, 0, {}});
+    if (!std::isfinite(own.error())) continue;
+    placing.rank = 1;
+    for (const Entrant& other : results.estimators) {
+      if (&other == &own) continue;
+      const Gap gap = gap_between(results, own, other);
+      if (gap.is_behind()) ++placing.rank;
+      if (gap.is_tie()) placing.tied_with.push_back(other.name);
+    }
+  }
+  const auto key = [](const Placing& placing) {
+    return std::tuple(placing.rank == 0, placing.rank,
+                      placing.rank == 0 ? 0 : placing.estimator->error());
+  };
+  std::stable_sort(placings.begin(), placings.end(),
+                   [&](const auto& a, const auto& b) { return key(a) < key(b); });
+  return placings;
+}
+
+}  // namespace hindsight::report
