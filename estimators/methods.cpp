@@ -1,5 +1,6 @@
 #include "estimators/methods.hpp"
 
+#include "estimators/horizon/horizon.hpp"
 #include "estimators/kalman/kalman.hpp"
 #include "estimators/sampling/sampling.hpp"
 
@@ -25,6 +26,8 @@ const std::vector<Method>& methods() {
       {"ukf", make<make_ukf>},
       {"enkf", make<make_enkf>},
       {"particle", make<make_particle>},
+      {"mhe", make_mhe},
+      {"batch", make_batch},
   };
   return table;
 }

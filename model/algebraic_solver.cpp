@@ -90,7 +90,7 @@ void AlgebraicSolver::extend_tangents(int count, Rows tangents) {
   for (int i = 0; i < size_; ++i) std::fill_n(algebraic[i], count, 0.0);
   for (std::size_t k = 0; k < entries_.size(); ++k) {
     const auto [row, column] = system_.pattern()[k];
-    if (column < start_) add_scaled(count, -entries_[k], tangents[column], algebraic[row]);
+    if (column < start_) add_multiple(count, -entries_[k], tangents[column], algebraic[row]);
   }
   factors_.solve(count, algebraic);
 }

@@ -22,7 +22,7 @@ KernelOutput split(const std::vector<Derivative>& entries, std::vector<Position>
 }  // namespace
 
 HINDSIGHT_ANY_WIDTH
-void add_scaled(int count, double factor, const double* source, double* target) {
+void add_multiple(int count, double factor, const double* source, double* target) {
 #pragma omp simd
   for (int l = 0; l < count; ++l) target[l] += factor * source[l];
 }
@@ -79,11 +79,11 @@ void SparseSystem::add_curvature(const double* point, const Known& known, const 
     const int row = second_pattern_[k].row;
     std::fill(row_.begin(), row_.end(), 0.0);
     for (; k < second_pattern_.size() && second_pattern_[k].row == row; ++k) {
-      add_scaled(count, second_entries_[k], tangents[second_pattern_[k].column], row_.data());
+      add_multiple(count, second_entries_[k], tangents[second_pattern_[k].column], row_.data());
     }
     for (int j = 0; j < count; ++j) {
       if (tangents[row][j] != 0)
-        add_scaled(count, tangents[row][j], row_.data(), hessian + j * count);
+        add_multiple(count, tangents[row][j], row_.data(), hessian + j * count);
     }
   }
 }

@@ -54,6 +54,6 @@ class SparseSystem {
 };
 
 // target += factor * source, over `count` lanes.
-void add_scaled(int count, double factor, const double* source, double* target);
+void add_multiple(int count, double factor, const double* source, double* target);
 
 }  // namespace hindsight

@@ -30,3 +30,5 @@ endforeach()
 # The one file that knows where things are, so that the others compile alike in every checkout.
 set_source_files_properties(support/paths.cpp PROPERTIES COMPILE_DEFINITIONS
   "HINDSIGHT_SOURCE=\"${PROJECT_SOURCE_DIR}\";HINDSIGHT_PROGRAM=\"${PROJECT_BINARY_DIR}/hindsight\"")
+
+include(scripted.cmake OPTIONAL)

@@ -20,7 +20,7 @@ class ExplicitScheme final : public Scheme {
     for (int j = 0; j < dp::kStages; ++j) {
       std::copy_n(start, point_size_, stage(j));
       for (int l = 0; l < j; ++l)
-        add_scaled(size_, step.length * dp::kWeights[j][l], values_[l], stage(j));
+        add_multiple(size_, step.length * dp::kWeights[j][l], values_[l], stage(j));
       system_.evaluate(stage(j), known_at(j), values_[j]);
     }
     double sum = 0;
@@ -43,7 +43,7 @@ class ExplicitScheme final : public Scheme {
       }
       const double* entry = entries(j);
       for (const auto [row, column] : system_.pattern()) {
-        add_scaled(columns_, *entry++, tangents_[j][column], rate_tangents_[j * size_ + row]);
+        add_multiple(columns_, *entry++, tangents_[j][column], rate_tangents_[j * size_ + row]);
       }
     }
     return tangent_error();
@@ -56,14 +56,14 @@ class ExplicitScheme final : public Scheme {
     for (int l = kLast - 1; l >= 0; --l) {
       double* multiplier = multipliers + l * equations_;
       for (int j = l + 1; j <= kLast; ++j)
-        add_scaled(size_, step.length * dp::kWeights[j][l], adjoints_[j], multiplier);
+        add_multiple(size_, step.length * dp::kWeights[j][l], adjoints_[j], multiplier);
       std::fill_n(adjoints_[l], size_, 0.0);
       const double* entry = entries(l);
       for (const auto [row, column] : system_.pattern()) {
         if (column < size_) adjoints_[l][column] += *entry * multiplier[row];
         ++entry;
       }
-      add_scaled(size_, 1, adjoints_[l], weights);
+      add_multiple(size_, 1, adjoints_[l], weights);
     }
   }
 
@@ -71,7 +71,7 @@ class ExplicitScheme final : public Scheme {
   void add_stages(const dp::Row& weights, int i, double* sum) {
     for (int l = 0; l < dp::kStages; ++l) {
       if (weights[l] != 0)
-        add_scaled(columns_, step.length * weights[l], rate_tangents_[l * size_ + i], sum);
+        add_multiple(columns_, step.length * weights[l], rate_tangents_[l * size_ + i], sum);
     }
   }
 

@@ -86,7 +86,7 @@ class RadauScheme final : public Scheme {
     for (int j = 0; j < kStages; ++j) {
       const Rows side = sides_.from(j * equations_, 0);
       std::fill_n(side.data, equations_ * columns_, 0.0);
-      for (int i = 0; i < size_; ++i) add_scaled(columns_, start_weight(j), start[i], side[i]);
+      for (int i = 0; i < size_; ++i) add_multiple(columns_, start_weight(j), start[i], side[i]);
       const double* entry = entries(j);
       for (const auto [row, column] : system_.pattern()) {
         if (column >= equations_) side[row][column - equations_ + size_] += *entry;
@@ -105,7 +105,7 @@ class RadauScheme final : public Scheme {
     newton_.solve_transposed({multipliers, static_cast<std::size_t>(multiplier_count())});
     std::fill_n(weights, size_, 0.0);
     for (int j = 0; j < kStages; ++j)
-      add_scaled(size_, start_weight(j), multipliers + j * equations_, weights);
+      add_multiple(size_, start_weight(j), multipliers + j * equations_, weights);
   }
 
  private:
@@ -139,7 +139,7 @@ class RadauScheme final : public Scheme {
       newton_.solve(1, {change_.data(), 1});
       double size = 0;
       for (int j = 0; j < kStages; ++j) {
-        add_scaled(equations_, 1, &change_[j * equations_], stage(j));
+        add_multiple(equations_, 1, &change_[j * equations_], stage(j));
         for (int i = 0; i < equations_; ++i) {
           size += std::pow(change_[j * equations_ + i] /
                                (std::abs(start[i]) + std::abs(stage(j)[i]) + floors_[i]),
@@ -167,7 +167,7 @@ class RadauScheme final : public Scheme {
     if (first <= 1) return first;
     // A second pass takes out what very stiff components leave in the first.
     std::copy_n(start, point_size_, shifted_.begin());
-    add_scaled(equations_, 1, error_.data(), shifted_.data());
+    add_multiple(equations_, 1, error_.data(), shifted_.data());
     system_.evaluate(shifted_.data(), step.known, values_[0]);
     return std::min(first, filtered_error(start));
   }

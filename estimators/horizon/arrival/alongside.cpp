@@ -1,0 +1,151 @@
+#include "estimators/horizon/arrival/alongside.hpp"
+
+#include <algorithm>
+
+#include "estimators/horizon/arrival/history.hpp"
+#include "estimators/horizon/arrival/marginal.hpp"
+
+namespace hindsight::horizon {
+namespace {
+
+std::vector<double> prior_centre(const WindowModel& model) {
+  Window first(model.layout());
+  model.begin(first);
+  model.clip(0, first);
+  return {first.state(0), first.state(0) + model.layout().variables};
+}
+
+ModelPtr with_known_parameters(const WindowModel& model) {
+  auto known = std::make_shared<Model>(model.model());
+  const int size = known->size();
+  const RandomVector& whole = model.model().prior;
+  const std::vector<double> centre = prior_centre(model);
+  RandomVector prior(size);
+  std::vector<bool> done(size);
+  for (const RandomVector::Component& component : whole.components()) {
+    const int i = component.loading.front().index;
+    if (component.distribution->is_normal() || model.costs().is_constant(i)) continue;
+    prior.set_independent(i, component.distribution);
+    done[i] = true;
+  }
+  std::vector<int> normals;
+  for (int i = 0; i < size; ++i) {
+    if (model.costs().is_constant(i)) {
+      prior.set_exact(i, centre[i]);
+    } else if (!done[i]) {
+      normals.push_back(i);
+    }
+  }
+  if (!normals.empty()) {
+    const RandomVector part = whole.marginal(normals);
+    prior.set_correlated(normals, part.mean(), part.covariance(), known->source);
+  }
+  known->prior = prior;
+  return known;
+}
+
+class Alongside : public ArrivalCost {
+ public:
+  Alongside(WindowModel& model, const Settings& settings, FilterFactory make_filter)
+      : model_(model),
+        size_(model.layout().variables),
+        horizon_(settings.horizon),
+        filter_(make_filter(with_known_parameters(model), settings.filter)),
+        marginal_(model),
+        // A window that never slides needs no predictions.
+        predictions_(horizon_ == Settings::kWholeRecord ? 0 : horizon_, size_ + size_ * size_),
+        estimates_(horizon_, size_) {}
+
+  void start(const RandomKey& key) override {
+    filter_->start(key.for_purpose("filter alongside"));
+    step_ = 0;
+    observed_ = -1;
+    lost_ = false;
+    fallbacks_ = collapses_ = 0;
+  }
+
+  void predict(const Interval& interval) override {
+    if (lost_) return;
+    filter_->predict(interval);
+    const Estimate& predicted = filter_->predicted();
+    double* const row = predictions_.store(++step_);
+    std::copy_n(predicted.mean.begin(), size_, row);
+    std::copy_n(predicted.covariance.begin(), size_ * size_, row + size_);
+  }
+
+  void observe(const Sample& sample, const Window& window) override {
+    if (lost_) return;
+    const Estimate& estimate = filter_->correct(sample);
+    lost_ = estimate.status == Status::kDiverged;
+    if (lost_) return;
+    collapses_ += estimate.status == Status::kCollapsed ? 1 : 0;
+    observed_ = step_;
+    std::copy_n(estimate.mean.begin(), size_, estimates_.store(step_));
+    for (int i = 0; i < size_ && window.stages >= horizon_; ++i) {
+      if (model_.costs().is_constant(i)) filter_->assign(i, window.state(window.last())[i]);
+    }
+  }
+
+  bool advance(const Window& window, Arrival& next) override {
+    if (window.first_step < step_ && take_prediction(window.first_step + 1, next)) return true;
+    ++fallbacks_;
+    marginal_.load(window);
+    return marginal_.integrate(false, next);
+  }
+
+  bool suggest(Window& window) const override {
+    if (lost_ || observed_ < window.first_step) return false;
+    for (int stage = 0; stage < window.stages; ++stage) {
+      const int step = window.first_step + stage;
+      if (step <= observed_) {
+        std::copy_n(estimates_.at(step), size_, window.state(stage));
+      } else if (!model_.advance(stage - 1, window)) {
+        return false;
+      }
+      model_.clip(stage, window);
+    }
+    return true;
+  }
+
+  void add_counters(Counters& counters) const override {
+    filter_->add_counters(counters);
+    if (fallbacks_ > 0) counters["arrival_fallbacks"] += fallbacks_;
+    if (collapses_ > 0) counters["arrival_collapses"] += collapses_;
+  }
+
+ private:
+  bool take_prediction(int step, Arrival& next) const {
+    const double* const row = predictions_.at(step);
+    std::copy_n(row, size_, next.mean.begin());
+    std::copy_n(row + size_, size_ * size_, next.root.begin());
+    for (int i = 0; i < size_; ++i) {
+      if (!model_.costs().is_constant(i)) continue;
+      for (int j = 0; j < size_; ++j) next.root[i * size_ + j] = next.root[j * size_ + i] = 0;
+    }
+    if (!take_root(next)) return false;
+    model_.costs().add_parameter_prior(next);
+    return true;
+  }
+
+  WindowModel& model_;
+  int size_;
+  int horizon_;
+  std::unique_ptr<Filter> filter_;
+  Marginal marginal_;
+  History predictions_;
+  History estimates_;
+  int step_ = 0;
+  int observed_ = -1;
+  bool lost_ = false;
+  int fallbacks_ = 0;
+  int collapses_ = 0;
+};
+
+}  // namespace
+
+ArrivalCostPtr make_arrival_alongside(WindowModel& model, const Settings& settings,
+                                      FilterFactory make_filter) {
+  return std::make_unique<Alongside>(model, settings, make_filter);
+}
+
+}  // namespace hindsight::horizon

@@ -1,0 +1,34 @@
+// Integrates a window's first stage out, as a Gaussian: one update and one prediction of a Kalman
+// filter that is linearised at a given trajectory. Only that stage's own costs enter, so no
+// measurement counts twice.
+#pragma once
+
+#include "estimators/horizon/uncertainty.hpp"
+#include "estimators/horizon/window_model.hpp"
+
+namespace hindsight::horizon {
+
+class Marginal {
+ public:
+  explicit Marginal(WindowModel& model);
+
+  // Copies the first two stages. The caller may move them to another trajectory.
+  Window& load(const Window& window);
+  // With `curved`, adds the equations' curvature where the result stays positive definite.
+  bool integrate(bool curved, Arrival& next);
+  // Of the stage that was integrated out, up to a constant.
+  double log_evidence() const { return -cost_ - uncertainty_.log_determinant(front_) / 2; }
+
+ private:
+  WindowModel& model_;
+  Window front_;
+  Linearization equations_;
+  Uncertainty uncertainty_;
+  double cost_ = 0;
+};
+
+// Makes `arrival` the normal whose mean it holds, and whose covariance it holds in place of a root.
+// Returns false unless both are finite.
+bool take_root(Arrival& arrival);
+
+}  // namespace hindsight::horizon

@@ -1,0 +1,11 @@
+// The arrival cost from the moments of a particle filter.
+#include "estimators/horizon/arrival/alongside.hpp"
+#include "estimators/sampling/sampling.hpp"
+
+namespace hindsight::horizon {
+
+ArrivalCostPtr make_particle_arrival(WindowModel& model, const Settings& settings) {
+  return make_arrival_alongside(model, settings, make_particle);
+}
+
+}  // namespace hindsight::horizon

@@ -1,0 +1,11 @@
+// The arrival cost from an unscented filter, which ignores constraints.
+#include "estimators/horizon/arrival/alongside.hpp"
+#include "estimators/kalman/kalman.hpp"
+
+namespace hindsight::horizon {
+
+ArrivalCostPtr make_ukf_arrival(WindowModel& model, const Settings& settings) {
+  return make_arrival_alongside(model, settings, make_ukf);
+}
+
+}  // namespace hindsight::horizon

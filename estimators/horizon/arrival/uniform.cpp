@@ -1,0 +1,46 @@
+// No arrival cost: the window's own measurements decide, and the parameters have their own prior.
+// A normal of ten thousand scales about the last solution holds the directions that they leave
+// open.
+#include <algorithm>
+
+#include "estimators/horizon/arrival/arrival_cost.hpp"
+
+namespace hindsight::horizon {
+namespace {
+
+constexpr double kRelativeScale = 0.01;
+
+class Uniform : public ArrivalCost {
+ public:
+  explicit Uniform(WindowModel& model) : costs_(model.costs()) {
+    Window first(model.layout());
+    model.begin(first);
+    Linearization equations;
+    model.set_scales(first, equations);
+    scales_ = equations.state_scales;
+  }
+
+  bool advance(const Window& window, Arrival& next) override {
+    const int size = window.layout.variables;
+    std::fill(next.root.begin(), next.root.end(), 0.0);
+    for (int i = 0; i < size; ++i) {
+      next.mean[i] = window.state(1)[i];
+      next.costs[i] = &ScalarCost::flat();
+      next.root[i * size + i] = std::max(scales_[i], kRelativeScale * std::abs(next.mean[i]));
+    }
+    costs_.add_parameter_prior(next);
+    return true;
+  }
+
+ private:
+  const WindowCosts& costs_;
+  std::vector<double> scales_;
+};
+
+}  // namespace
+
+ArrivalCostPtr make_uniform_arrival(WindowModel& model, const Settings& /*settings*/) {
+  return std::make_unique<Uniform>(model);
+}
+
+}  // namespace hindsight::horizon

@@ -1,0 +1,111 @@
+// The most probable trajectory of a whole record. A short moving window goes first and leaves its
+// smoothed states behind, so the one large solve starts near its solution.
+#include <algorithm>
+
+#include "estimators/horizon/horizon.hpp"
+#include "estimators/horizon/tracker.hpp"
+
+namespace hindsight {
+namespace horizon {
+namespace {
+
+// A longer record is searched only by the window that goes first, unless the job asks for starts.
+constexpr int kMostStagesToExplore = 500;
+
+Settings for_first_pass(const Settings& settings) {
+  Settings first;
+  first.source = settings.source;
+  first.hypotheses = settings.hypotheses;
+  first.effort.tolerance = 1e-2;
+  return first;
+}
+
+class WholeRecord : public Estimator {
+ public:
+  WholeRecord(const ModelPtr& model, const Settings& settings)
+      : settings_(settings),
+        tracker_(model, for_first_pass(settings)),
+        search_(tracker_.model(), settings_, tracker_.arrival()) {}
+
+  void start(const RandomKey& key) override {
+    tracker_.start(key);
+    search_.start(key.for_purpose("whole record"));
+    tracker_.model().begin(whole());
+    solution_ = nullptr;
+    is_guided_ = true;
+  }
+
+  void predict(const Interval& interval) override {
+    tracker_.model().append(interval, whole());
+    if (is_guided_) tracker_.move(interval);
+  }
+
+  const Estimate& correct(const Sample& sample) override {
+    tracker_.model().measure(sample, whole());
+    if (is_guided_) {
+      tracker_.measure(sample);
+      is_guided_ = tracker_.solve(false).summary.status != Status::kDiverged;
+    }
+    if (is_guided_) adopt(tracker_.search().hypotheses()[0].window);
+    estimate_.status = Status::kOk;
+    return estimate_;
+  }
+
+  bool is_smoother() const override { return true; }
+
+  const Estimate& smoothed(int step) override {
+    if (solution_ == nullptr) solve();
+    const std::ptrdiff_t size = solution_->window.layout.variables;
+    const double* const state = solution_->window.state(step);
+    const auto covariance = solution_->covariance.begin() + step * size * size;
+    estimate_.status = solution_->summary.status;
+    estimate_.mean.assign(state, state + size);
+    estimate_.covariance.assign(covariance, covariance + size * size);
+    return estimate_;
+  }
+
+  void add_counters(Counters& counters) const override { search_.add_counters(counters); }
+
+ private:
+  Window& whole() { return search_.hypotheses()[0].window; }
+
+  // Takes over the trajectory, and the components that were chosen for mixtures.
+  void adopt(const Window& part) {
+    Window& window = whole();
+    const int shift = part.first_step * part.layout.width();
+    for (int term = shift == 0 ? 0 : part.layout.state(0); term < part.size(); ++term) {
+      window.values[shift + term] = part.values[term];
+      if (part.costs[term]->whole != nullptr) window.costs[shift + term] = part.costs[term];
+    }
+  }
+
+  void solve() {
+    Window& window = whole();
+    for (int i = 0; i < window.layout.variables; ++i) {
+      if (!tracker_.model().costs().is_constant(i)) continue;
+      for (int stage = 0; stage < window.last(); ++stage) {
+        window.state(stage)[i] = window.state(window.last())[i];
+      }
+    }
+    fit_arrival_components(window);
+    solution_ = &search_.solve({true, window.stages <= kMostStagesToExplore, false});
+    search_.set_covariance(*solution_, true);
+    search_.check_second_order(*solution_, true);
+  }
+
+  Settings settings_;
+  Tracker tracker_;
+  Search search_;
+  Hypothesis* solution_ = nullptr;
+  bool is_guided_ = true;
+  Estimate estimate_;
+};
+
+}  // namespace
+}  // namespace horizon
+
+std::unique_ptr<Estimator> make_batch(const ModelPtr& model, const Options& options) {
+  return std::make_unique<horizon::WholeRecord>(model, horizon::Settings::for_batch(options));
+}
+
+}  // namespace hindsight

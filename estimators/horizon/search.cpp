@@ -1,0 +1,207 @@
+#include "estimators/horizon/search.hpp"
+
+#include <algorithm>
+
+namespace hindsight::horizon {
+namespace {
+
+constexpr int kDefaultStarts = 4;
+// With more variables a few random starts find nothing, and each is dear.
+constexpr int kMostVariablesToExplore = 20;
+constexpr Effort kRough = {0.05, 40, true};
+// A rough solve must cost this much less to be another optimum.
+constexpr double kLeastGain = 1e-3;
+
+bool has_smooth_parts(const ScalarCost& mixture) {
+  return std::none_of(mixture.parts.begin(), mixture.parts.end(),
+                      [](const ScalarCostPtr& part) { return part->has_hinge(); });
+}
+
+}  // namespace
+
+Search::Search(WindowModel& model, const Settings& settings, const ArrivalCost& arrival)
+    : model_(model),
+      settings_(settings),
+      arrival_(arrival),
+      solver_(model, settings),
+      starts_(model),
+      uncertainty_(model.layout()),
+      hypotheses_(model.layout()),
+      polished_(model.layout()),
+      most_hypotheses_(
+          arrival.is_per_hypothesis() || model.costs().has_mixture() ? settings.hypotheses : 1),
+      default_starts_(model.layout().variables <= kMostVariablesToExplore ? kDefaultStarts : 0) {}
+
+void Search::start(const RandomKey& key) {
+  hypotheses_.truncate(1);
+  starts_.seed(key);
+  solver_.reset_counters();
+  escapes_ = undetermined_ = covariance_fallbacks_ = 0;
+}
+
+void Search::solve_one(Hypothesis& hypothesis, const Effort& effort) {
+  hypothesis.summary = solver_.solve(hypothesis.window, effort);
+  set_score(hypothesis);
+}
+
+void Search::set_score(Hypothesis& hypothesis) {
+  hypothesis.covariance.clear();
+  hypothesis.score = std::isfinite(hypothesis.summary.cost) ? hypothesis.summary.cost : HUGE_VAL;
+  if (!arrival_.is_per_hypothesis() || hypothesis.score == HUGE_VAL) return;
+  Window& window = hypothesis.window;
+  const Linearization* const equations = solver_.equations_at(window);
+  if (equations == nullptr || !uncertainty_.factor_stand_ins(window, *equations, false)) {
+    hypothesis.score = HUGE_VAL;
+    return;
+  }
+  hypothesis.score += uncertainty_.log_determinant(window) / 2 - window.arrival.log_evidence;
+}
+
+void Search::rank() {
+  if (hypotheses_.size() == 1) return;
+  hypotheses_.sort();
+  if (most_hypotheses_ == 1) return hypotheses_.truncate(1);
+  if (hypotheses_[0].covariance.empty()) set_covariance(hypotheses_[0], false);
+  hypotheses_.prune(most_hypotheses_);
+}
+
+void Search::branch(int term) {
+  const int count = hypotheses_.size();
+  for (int place = 0; place < count; ++place) {
+    Window& parent = hypotheses_[place].window;
+    const auto& parts = parent.costs[term]->parts;
+    for (std::size_t part = parts.size(); part-- > 0;) {
+      Window& window = part > 0 ? hypotheses_.add(parent).window : parent;
+      window.costs[term] = parts[part].get();
+      window.values[term] = parts[part]->mean;
+      window.bound_multipliers[term] = 0;
+    }
+  }
+  for (int place = 0; place < hypotheses_.size(); ++place) {
+    solve_one(hypotheses_[place], settings_.effort);
+  }
+  rank();
+}
+
+void Search::try_last() {
+  const int last = hypotheses_.size() - 1;
+  Hypothesis& candidate = hypotheses_[last];
+  Hypothesis& best = hypotheses_[0];
+  candidate.summary = solver_.solve(candidate.window, kRough);
+  bool promises = candidate.summary.is_better_than(best.summary, kLeastGain);
+  if (!promises && arrival_.is_per_hypothesis() && candidate.summary.status == Status::kOk) {
+    if (best.covariance.empty()) set_covariance(best, false);
+    promises = true;
+    for (int place = 0; place < last; ++place) {
+      promises = promises && !coincide(candidate, hypotheses_[place], best.covariance);
+    }
+  }
+  if (!promises) return hypotheses_.truncate(last);
+  solve_one(candidate, settings_.effort);
+  rank();
+  if (&hypotheses_[0] == &candidate) ++escapes_;
+}
+
+void Search::explore(int count) {
+  if (count == 0) return;
+  Window& suggested = hypotheses_.add(hypotheses_[0].window).window;
+  if (arrival_.suggest(suggested)) {
+    suggested.cool();
+    fit_arrival_components(suggested);
+    try_last();
+    --count;
+  } else {
+    hypotheses_.truncate(hypotheses_.size() - 1);
+  }
+  for (int number = 0; number < count; ++number) {
+    starts_.draw(number, hypotheses_.add(hypotheses_[0].window).window);
+    try_last();
+  }
+}
+
+Hypothesis& Search::polish() {
+  Hypothesis& best = hypotheses_[0];
+  if (!model_.costs().has_mixture()) return best;
+  polished_.window = best.window;
+  for (const ScalarCost*& cost : polished_.window.costs) {
+    while (cost->whole != nullptr && has_smooth_parts(*cost->whole)) cost = cost->whole;
+  }
+  polished_.summary = solver_.solve(polished_.window, settings_.effort);
+  polished_.covariance.clear();
+  if (polished_.summary.status != Status::kOk && best.summary.status == Status::kOk) {
+    polished_.summary = solver_.rescue(polished_.window, polished_.summary);
+  }
+  return polished_;
+}
+
+Hypothesis& Search::solve(const Request& request) {
+  bool solved = false;
+  if (model_.costs().has_mixture()) {
+    const Window& first = hypotheses_[0].window;
+    const int end = request.is_provisional ? first.layout.row(first.last()) : first.size();
+    for (int term = 0; term < end; ++term) {
+      for (; !hypotheses_[0].window.costs[term]->parts.empty(); solved = true) branch(term);
+    }
+  }
+  if (!solved) {
+    Effort effort = settings_.effort;
+    effort.cold = request.cold;
+    for (int place = 0; place < hypotheses_.size(); ++place) solve_one(hypotheses_[place], effort);
+    rank();
+  }
+
+  Hypothesis& best = hypotheses_[0];
+  if (best.summary.status == Status::kDiverged) starts_.centre(best.window);
+  if (best.summary.status != Status::kOk) {
+    best.summary = solver_.rescue(best.window, best.summary);
+    set_score(best);
+  }
+  if (!model_.is_convex()) {
+    const bool explores = request.explores || best.summary.status != Status::kOk;
+    explore(settings_.starts > 0 ? settings_.starts - 1 : explores ? default_starts_ : 0);
+  }
+  return polish();
+}
+
+bool Search::factor(Window& window, Linearization& equations) {
+  if (settings_.kkt_covariance) {
+    if (model_.set_curvature(window, equations) &&
+        uncertainty_.factor_kkt(window, equations, true)) {
+      return true;
+    }
+    ++covariance_fallbacks_;
+  }
+  return uncertainty_.factor_stand_ins(window, equations, false);
+}
+
+void Search::set_covariance(Hypothesis& solution, bool all) {
+  Window& window = solution.window;
+  const std::size_t size = window.layout.variables;
+  solution.covariance.resize(size * size * (all ? window.stages : 1));
+  Linearization* const equations = solver_.equations_at(window);
+  if (equations != nullptr && factor(window, *equations)) {
+    uncertainty_.covariances(window, *equations, all, solution.covariance.data());
+  } else {
+    std::fill(solution.covariance.begin(), solution.covariance.end(), Estimate::kNone);
+  }
+}
+
+void Search::check_second_order(Hypothesis& solution, bool curved) {
+  Window& window = solution.window;
+  if (solution.summary.status != Status::kOk || !(curved || has_open_arrival(window))) return;
+  Linearization* const equations = solver_.equations_at(window);
+  if (equations == nullptr) return;
+  curved = curved && model_.set_curvature(window, *equations);
+  if (!uncertainty_.factor_kkt(window, *equations, curved) || !uncertainty_.is_determined(window)) {
+    ++undetermined_;
+  }
+}
+
+void Search::add_counters(Counters& counters) const {
+  solver_.add_counters(counters);
+  if (escapes_ > 0) counters["better_starts"] += escapes_;
+  if (undetermined_ > 0) counters["undetermined"] += undetermined_;
+  if (covariance_fallbacks_ > 0) counters["covariance_fallbacks"] += covariance_fallbacks_;
+}
+
+}  // namespace hindsight::horizon

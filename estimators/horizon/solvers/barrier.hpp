@@ -1,0 +1,65 @@
+// The hinges of a window in a primal-dual interior-point method. Each is split as r = s - p with
+// s, p > 0, and costs
+//
+//   above * s + below * p - mu * log(s * p).
+//
+// Its multiplier z lies between -above and below, and at a solution s * (above + z) = p * (below -
+// z) = mu. Eliminating s, p and z from Newton's equations leaves a slope and a weight on the term.
+#pragma once
+
+#include <vector>
+
+#include "estimators/horizon/solvers/hinge.hpp"
+
+namespace hindsight::horizon {
+
+class Barrier {
+ public:
+  // How much of a step keeps s and p, and the multipliers, inside their ranges.
+  struct Reach {
+    double primal = 1;
+    double dual = 1;
+    double squared_length = 0;  // Of the step, in the barrier's own metric.
+  };
+
+  void clear() { splits_.clear(); }
+  bool empty() const { return splits_.empty(); }
+  // Adds the hinges of a term, starting from its multiplier, and moves the term inside its bounds.
+  void add(const ScalarCost& cost, int term, double scale, double mu, Window& window);
+  void store_multipliers(Window& window) const;
+
+  void add_to_newton(const double* values, double mu, double* slopes, double* weights);
+  Reach follow(const double* step);
+  // The cost after this share of the step.
+  double cost(double share, double mu) const;
+  void move(double primal, double dual);
+
+  // The penalty on the constraints that are broken. Zero if the window is feasible.
+  double violation() const;
+  // Whether this change of the terms leaves the same hinges active.
+  bool keeps_active_set(const double* step) const;
+
+ private:
+  struct Split {
+    Hinge hinge;
+    double s = 0;
+    double p = 0;
+    double z = 0;
+    // above + z and below - z. They are kept apart because one may be tiny beside z.
+    double zs = 0;
+    double zp = 0;
+    double s_ratio = 0;  // s / zs
+    double p_ratio = 0;
+    double s_target = 0;  // mu / zs
+    double p_target = 0;
+    double weight = 0;
+    double gap = 0;
+    double ds = 0;
+    double dp = 0;
+    double dz = 0;
+  };
+
+  std::vector<Split> splits_;
+};
+
+}  // namespace hindsight::horizon

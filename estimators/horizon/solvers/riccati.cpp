@@ -1,0 +1,323 @@
+#include "estimators/horizon/solvers/riccati.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "estimators/kalman/products.hpp"
+
+namespace hindsight::horizon {
+
+struct Riccati::Sweeps {
+  bool (*factor)(const Window&, const Linearization&, const double*, double, RiccatiFactors&);
+  void (*solve)(const Window&, const Linearization&, const NewtonStep&, RiccatiFactors&);
+  void (*covariances)(const Window&, const Linearization&, bool, double*, RiccatiFactors&);
+};
+
+namespace {
+
+// A pivot below this share of the entry that it started from is rounding error.
+constexpr double kLeastPivot = 1e-15;
+
+// Eliminates the first `count` unknowns of a symmetric matrix, using its upper triangle alone.
+[[gnu::always_inline]] inline bool eliminate(int count, int size, double* matrix, double* rows) {
+  for (int i = 0; i < count; ++i) rows[i * size + i] = matrix[i * size + i];
+  for (int i = 0; i < count; ++i) {
+    const double* const row = matrix + i * size;
+    if (!(row[i] > kLeastPivot * std::abs(rows[i * size + i]))) return false;
+    const double reciprocal = rows[i * size + i] = 1 / row[i];
+    for (int j = i + 1; j < size; ++j) {
+      rows[i * size + j] = row[j] * reciprocal;
+      add_scaled(size - j, -rows[i * size + j], row + j, matrix + j * size + j);
+    }
+  }
+  return true;
+}
+
+// Does to a gradient what eliminate() did to the matrix.
+[[gnu::always_inline]] inline void reduce(int count, int size, const double* rows, double* slopes) {
+  for (int i = 0; i < count; ++i) {
+    add_scaled(size - i - 1, -slopes[i], rows + i * size + i + 1, slopes + i + 1);
+  }
+}
+
+// Replaces the first `count` entries, a reduced gradient, by the step that goes with the others.
+[[gnu::always_inline]] inline void substitute(int count, int size, const double* rows, double* z) {
+  for (int i = count - 1; i >= 0; --i) {
+    const double* const row = rows + i * size;
+    z[i] = -z[i] * row[i] - dot(size - i - 1, row + i + 1, z + i + 1);
+  }
+}
+
+// Completes a covariance of which only the block after the first `count` unknowns is known.
+[[gnu::always_inline]] inline void widen(int count, int size, const double* rows, double* joint) {
+  for (int i = count - 1; i >= 0; --i) {
+    const double* const row = rows + i * size + i + 1;
+    const int rest = size - i - 1;
+    for (int j = i + 1; j < size; ++j) {
+      joint[i * size + j] = joint[j * size + i] = -dot(rest, row, joint + j * size + i + 1);
+    }
+    joint[i * size + i] = rows[i * size + i] - dot(rest, row, joint + i * size + i + 1);
+  }
+}
+
+// With kVariables zero, the sizes are those of the window.
+template <int kVariables, int kNoises>
+class Sweep {
+ public:
+  static bool factor(const Window& window, const Linearization& equations, const double* weights,
+                     double blend, RiccatiFactors& factors) {
+    const Layout layout = window.layout;
+    const int n = variables(layout);
+    const int m = noises(layout);
+    const int size = m + n;
+    Scratch local;
+    double* const matrix = scratch(local, factors);
+    double* const product = matrix + size * size;
+    for (int stage = window.last(); stage >= 0; --stage) {
+      const double* const own = weights + layout.state(stage);
+      std::fill_n(matrix, size * size, 0.0);
+      if (blend != 0) add_scaled(size * size, blend, equations.curvature(stage), matrix);
+      for (int j = 0; j < m; ++j) matrix[j * size + j] += own[n + layout.rows + j];
+      double* const states = matrix + m * size + m;
+      for (int i = 0; i < n; ++i) states[i * size + i] += own[i];
+      for (int row = 0; row < layout.rows; ++row) {
+        const double* const gradient = equations.gradient(stage) + row * n;
+        for (int i = 0; i < n; ++i) {
+          if (!kFixed && gradient[i] == 0) continue;
+          add_scaled(n - i, own[n + row] * gradient[i], gradient + i, states + i * size + i);
+        }
+      }
+      double* const to_go = factors.costs_to_go.data() + std::ptrdiff_t{stage} * n * n;
+      if (stage < window.last()) {
+        add_congruent(n, size, to_go + n * n, equations.transition(stage), product, matrix);
+        if (!eliminate(m, size, matrix, noise_rows(factors, stage, m, size))) return false;
+      }
+      for (int i = 0; i < n; ++i) {
+        for (int j = i; j < n; ++j) to_go[i * n + j] = to_go[j * n + i] = states[i * size + j];
+      }
+    }
+    std::fill_n(matrix, n * n, 0.0);
+    for (int i = 0; i < n; ++i) matrix[i * n + i] = weights[i];
+    add_congruent(n, n, factors.costs_to_go.data(), window.arrival.root.data(), product, matrix);
+    return eliminate(n, n, matrix, factors.arrival_rows.data());
+  }
+
+  // Between its two sweeps, `step` holds the slopes of the cost to go and the reduced ones of e.
+  static void solve(const Window& window, const Linearization& equations, const NewtonStep& newton,
+                    RiccatiFactors& factors) {
+    backward(window, equations, newton, factors);
+    forward(window, equations, newton, factors);
+  }
+
+  static void covariances(const Window& window, const Linearization& equations, bool all,
+                          double* result, RiccatiFactors& factors) {
+    const int n = variables(window.layout);
+    const int m = noises(window.layout);
+    const int size = m + n;
+    Scratch local;
+    double* const joint = scratch(local, factors);
+    double* const product = joint + size * size;
+    double* const transposed = product + size * size;
+    const auto push = [&](int width, const double* map) {
+      for (int i = 0; i < n; ++i) {
+        for (int j = 0; j < width; ++j) transposed[j * n + i] = map[i * width + j];
+      }
+      std::fill_n(result, n * n, 0.0);
+      add_congruent(width, n, joint, transposed, product, result);
+      for (int i = 0; i < n; ++i) {
+        for (int j = 0; j < i; ++j) result[i * n + j] = result[j * n + i];
+      }
+    };
+    widen(n, n, factors.arrival_rows.data(), joint);
+    push(n, window.arrival.root.data());
+    for (int stage = 0; stage < window.last(); ++stage) {
+      for (int i = 0; i < n; ++i) std::copy_n(result + i * n, n, joint + (m + i) * size + m);
+      widen(m, size, noise_rows(factors, stage, m, size), joint);
+      if (all) result += n * n;
+      push(size, equations.transition(stage));
+    }
+  }
+
+ private:
+  static constexpr bool kFixed = kVariables > 0;
+  using Scratch = std::array<double, 3 * (kVariables + kNoises) * (kVariables + kNoises)>;
+
+  static int variables(const Layout& layout) { return kFixed ? kVariables : layout.variables; }
+  static int noises(const Layout& layout) { return kFixed ? kNoises : layout.noises; }
+  static double* scratch(Scratch& local, RiccatiFactors& factors) {
+    return kFixed ? local.data() : factors.scratch.data();
+  }
+  static double* noise_rows(RiccatiFactors& factors, std::ptrdiff_t stage, int m, int size) {
+    return factors.noise_rows.data() + stage * m * size;
+  }
+
+  // Adds map' * middle * map to the upper triangle of `sum`, for a map of `inner` by `outer`.
+  [[gnu::always_inline]] static void add_congruent(int inner, int outer, const double* middle,
+                                                   const double* map, double* product,
+                                                   double* sum) {
+    if constexpr (kFixed) {
+      for (int i = 0; i < inner; ++i) {
+        for (int j = 0; j < outer; ++j) {
+          double entry = middle[i * inner] * map[j];
+          for (int k = 1; k < inner; ++k) entry += middle[i * inner + k] * map[k * outer + j];
+          product[i * outer + j] = entry;
+        }
+      }
+      for (int i = 0; i < outer; ++i) {
+        for (int j = i; j < outer; ++j) {
+          for (int k = 0; k < inner; ++k)
+            sum[i * outer + j] += map[k * outer + i] * product[k * outer + j];
+        }
+      }
+    } else {
+      constexpr int kStrip = 64;
+      std::fill_n(product, inner * outer, 0.0);
+      add_product({inner, inner, outer}, 1, {middle, inner, 1}, ConstRows(map, outer),
+                  {product, outer});
+      for (int i = 0; i < outer; i += kStrip) {
+        add_product({std::min(kStrip, outer - i), inner, outer - i}, 1, {map + i, 1, outer},
+                    ConstRows(product + i, outer), {sum + i * outer + i, outer});
+      }
+    }
+  }
+
+  static void backward(const Window& window, const Linearization& equations,
+                       const NewtonStep& newton, RiccatiFactors& factors) {
+    const Layout layout = window.layout;
+    const int n = variables(layout);
+    const int m = noises(layout);
+    const int size = m + n;
+    Scratch local{};
+    double* const slopes = scratch(local, factors);
+    double* const ahead = slopes + size;  // The slope of the cost to go, beyond the defect.
+    for (int stage = window.last(); stage >= 0; --stage) {
+      const int first = layout.state(stage);
+      const int noise = layout.noise(stage);
+      for (int j = 0; j < m; ++j) slopes[j] = newton.slopes[noise + j];
+      for (int i = 0; i < n; ++i) slopes[m + i] = newton.slopes[first + i];
+      for (int row = 0; row < layout.rows; ++row) {
+        const int term = first + n + row;
+        double slope = newton.slopes[term];
+        if (newton.defects != nullptr) slope += newton.weights[term] * newton.defects[term];
+        add_scaled(n, slope, equations.gradient(stage) + row * n, slopes + m);
+      }
+      if (stage < window.last()) {
+        const double* const map = equations.transition(stage);
+        for (int i = 0; i < n; ++i) add_scaled(size, ahead[i], map + i * size, slopes);
+        reduce(m, size, noise_rows(factors, stage, m, size), slopes);
+      }
+      const double* const to_go = factors.costs_to_go.data() + std::ptrdiff_t{stage} * n * n;
+      for (int i = 0; i < n; ++i) {
+        ahead[i] = slopes[m + i];
+        if (newton.defects != nullptr) ahead[i] += dot(n, to_go + i * n, newton.defects + first);
+      }
+      for (int j = 0; j < m; ++j) newton.step[noise + j] = stage < window.last() ? slopes[j] : 0;
+      for (int i = 0; i < n; ++i) newton.step[first + i] = slopes[m + i];
+    }
+    std::copy_n(newton.slopes, n, newton.step);
+    for (int i = 0; i < n; ++i)
+      add_scaled(n, ahead[i], window.arrival.root.data() + i * n, newton.step);
+    reduce(n, n, factors.arrival_rows.data(), newton.step);
+  }
+
+  static void forward(const Window& window, const Linearization& equations,
+                      const NewtonStep& newton, RiccatiFactors& factors) {
+    const Layout layout = window.layout;
+    const int n = variables(layout);
+    const int m = noises(layout);
+    const int size = m + n;
+    Scratch local;
+    double* const z = scratch(local, factors);
+    double* const next = z + size;
+    double* const step = newton.step;
+    substitute(n, n, factors.arrival_rows.data(), step);
+    for (int i = 0; i < n; ++i) next[i] = dot(n, window.arrival.root.data() + i * n, step);
+    for (int stage = 0;; ++stage) {
+      const int first = layout.state(stage);
+      double* const x = z + m;
+      for (int i = 0; i < n; ++i) {
+        x[i] = newton.defects != nullptr ? next[i] + newton.defects[first + i] : next[i];
+      }
+      const double* const to_go = factors.costs_to_go.data() + std::ptrdiff_t{stage} * n * n;
+      for (int i = 0; i < n; ++i) {
+        if (newton.multipliers != nullptr) {
+          newton.multipliers[first + i] = step[first + i] + dot(n, to_go + i * n, x);
+        }
+        step[first + i] = x[i];
+      }
+      for (int row = 0; row < layout.rows; ++row) {
+        const int term = first + n + row;
+        step[term] = dot(n, equations.gradient(stage) + row * n, x);
+        if (newton.defects != nullptr) step[term] += newton.defects[term];
+        if (newton.multipliers != nullptr) {
+          newton.multipliers[term] = newton.slopes[term] + newton.weights[term] * step[term];
+        }
+      }
+      if (stage == window.last()) return;
+      double* const noise = step + layout.noise(stage);
+      for (int j = 0; j < m; ++j) z[j] = noise[j];
+      substitute(m, size, noise_rows(factors, stage, m, size), z);
+      for (int j = 0; j < m; ++j) noise[j] = z[j];
+      for (int i = 0; i < n; ++i) next[i] = dot(size, equations.transition(stage) + i * size, z);
+    }
+  }
+};
+
+template <int kVariables, int kNoises>
+const Riccati::Sweeps* choose(const Layout& layout) {
+  using Own = Sweep<kVariables, kNoises>;
+  static constexpr Riccati::Sweeps kSweeps = {Own::factor, Own::solve, Own::covariances};
+  if constexpr (kVariables > 0) {
+    if (layout.variables != kVariables || layout.noises != kNoises) {
+      return choose<(kNoises > 0 ? kVariables : kVariables - 1),
+                    (kNoises > 0 ? kNoises - 1 : kVariables - 1)>(layout);
+    }
+  }
+  return &kSweeps;
+}
+
+constexpr int kMostFixed = 4;
+
+}  // namespace
+
+Riccati::Riccati(const Layout& layout)
+    : variables_(layout.variables), sweeps_(choose<kMostFixed, kMostFixed>(layout)) {
+  factors_.arrival_rows.resize(static_cast<std::size_t>(variables_) * variables_);
+  factors_.scratch.resize(std::size_t{3} * layout.unknowns() * layout.unknowns());
+}
+
+bool Riccati::factor(const Window& window, const Linearization& equations, const double* weights,
+                     double blend) {
+  const auto stages = static_cast<std::size_t>(window.stages);
+  factors_.costs_to_go.resize(stages * variables_ * variables_);
+  factors_.noise_rows.resize(stages * window.layout.noises * window.layout.unknowns());
+  return sweeps_->factor(window, equations, weights, blend, factors_);
+}
+
+void Riccati::solve(const Window& window, const Linearization& equations, const NewtonStep& step) {
+  sweeps_->solve(window, equations, step, factors_);
+}
+
+void Riccati::covariances(const Window& window, const Linearization& equations, bool all,
+                          double* result) {
+  sweeps_->covariances(window, equations, all, result, factors_);
+}
+
+double Riccati::arrival_pivot(int component) const {
+  return 1 / factors_.arrival_rows[component * (variables_ + 1)];
+}
+
+double Riccati::log_determinant(const Window& window) const {
+  const std::size_t noises = window.layout.noises;
+  const std::size_t size = window.layout.unknowns();
+  double sum = 0;
+  for (int i = 0; i < variables_; ++i) sum += std::log(arrival_pivot(i));
+  for (int stage = 0; stage < window.last(); ++stage) {
+    for (std::size_t j = 0; j < noises; ++j) {
+      sum -= std::log(factors_.noise_rows[(stage * noises + j) * size + j]);
+    }
+  }
+  return sum;
+}
+
+}  // namespace hindsight::horizon

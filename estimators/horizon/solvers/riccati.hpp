@@ -1,0 +1,60 @@
+// The Newton step of a window, in time linear in its length. It solves
+//
+//   minimise    sum over terms of slope * d + weight * d^2 / 2,  plus blend * z' curvature z / 2
+//   subject to  the linearised equations, with their defects
+//
+// where z is a stage's (e, x). A backward sweep eliminates each stage's noise from the cost to go,
+// and last the arrival's components. The pivots are all positive exactly if the Hessian is positive
+// definite along the equations, so the sweep also checks the inertia. Small models get sweeps of a
+// fixed size.
+#pragma once
+
+#include <vector>
+
+#include "estimators/horizon/window.hpp"
+
+namespace hindsight::horizon {
+
+// The arrays that the sweeps share.
+struct RiccatiFactors {
+  std::vector<double> costs_to_go;  // A Hessian in x for each stage.
+  // Unit upper triangular rows, with the reciprocal pivots on the diagonal.
+  std::vector<double> arrival_rows;
+  std::vector<double> noise_rows;
+  std::vector<double> scratch;
+};
+
+// Each has one entry a term.
+struct NewtonStep {
+  const double* weights = nullptr;
+  const double* slopes = nullptr;
+  const double* defects = nullptr;  // Null for none.
+  double* step = nullptr;
+  double* multipliers = nullptr;  // Of the defects. Null if they are not wanted.
+};
+
+class Riccati {
+ public:
+  explicit Riccati(const Layout& layout);
+
+  // False unless the problem has one minimum. The other calls need the same window and equations.
+  bool factor(const Window& window, const Linearization& equations, const double* weights,
+              double blend);
+  void solve(const Window& window, const Linearization& equations, const NewtonStep& step);
+  // Blocks of the inverse Hessian: the covariance of every state, or only that of the last.
+  void covariances(const Window& window, const Linearization& equations, bool all, double* result);
+
+  // Of the Hessian in the free terms.
+  double log_determinant(const Window& window) const;
+  // The curvature in an arrival component when those before it, and the noise, follow it freely.
+  double arrival_pivot(int component) const;
+
+  struct Sweeps;
+
+ private:
+  int variables_;
+  const Sweeps* sweeps_;
+  RiccatiFactors factors_;
+};
+
+}  // namespace hindsight::horizon

@@ -1,0 +1,32 @@
+// What is asked of a solver, and what it says of its solve.
+#pragma once
+
+#include <cmath>
+
+#include "estimators/estimator.hpp"
+
+namespace hindsight::horizon {
+
+struct Effort {
+  // The length of the last Newton step, in standard deviations of the posterior.
+  double tolerance = 1e-4;
+  int most_iterations = 200;
+  // The trajectory is a guess, not the solution of a similar window.
+  bool cold = false;
+};
+
+struct Summary {
+  // A solution is better than a point that is none, whatever the two cost.
+  bool is_better_than(const Summary& other, double margin) const {
+    if (status != other.status && (status == Status::kOk || other.status == Status::kOk)) {
+      return status == Status::kOk;
+    }
+    return cost < other.cost - margin;
+  }
+
+  Status status = Status::kDiverged;
+  int iterations = 0;
+  double cost = HUGE_VAL;  // With the penalty of an infeasible window.
+};
+
+}  // namespace hindsight::horizon

@@ -1,0 +1,68 @@
+#include "estimators/horizon/solvers/window_solver.hpp"
+
+namespace hindsight::horizon {
+namespace {
+
+// Beyond this many entries in a window's Jacobians, a fallback would take minutes.
+constexpr std::size_t kMostFallbackEntries = 100'000;
+
+}  // namespace
+
+WindowSolver::WindowSolver(WindowModel& model, const Settings& settings)
+    : model_(model),
+      settings_(settings),
+      interior_point_(model, equations_, settings.hessian),
+      spare_(model.layout()) {}
+
+Summary WindowSolver::solve(Window& window, const Effort& effort) {
+  const Summary summary =
+      settings_.uses_tao ? solve_by_tao(window, effort) : interior_point_.solve(window, effort);
+  linearized_ = factored_ =
+      !settings_.uses_tao && summary.status == Status::kOk ? &window : nullptr;
+  ++solves_;
+  iterations_ += summary.iterations;
+  return summary;
+}
+
+Summary WindowSolver::solve_by_tao(Window& window, const Effort& effort) {
+  if (!tao_) tao_ = std::make_unique<TaoSolver>(model_, equations_, settings_);
+  return tao_->solve(window, effort);
+}
+
+Summary WindowSolver::rescue(Window& window, const Summary& failed) {
+  Summary best = failed;
+  Effort effort = settings_.effort;
+  effort.cold = true;
+  const auto attempt = [&](auto method) {
+    spare_ = window;
+    spare_.cool();
+    const Summary summary = (this->*method)(spare_, effort);
+    if (!summary.is_better_than(best, 0)) return;
+    best = summary;
+    window = spare_;
+  };
+  attempt(&WindowSolver::solve);
+  if (best.status == Status::kNotConverged && !settings_.uses_tao &&
+      equations_.transitions.size() <= kMostFallbackEntries) {
+    ++fallbacks_;
+    attempt(&WindowSolver::solve_by_tao);
+  }
+  linearized_ = factored_ = nullptr;
+  return best;
+}
+
+Linearization* WindowSolver::equations_at(Window& window) {
+  if (linearized_ == &window) return &equations_;
+  factored_ = nullptr;
+  model_.set_scales(window, equations_);
+  linearized_ = model_.linearize(window, true, equations_) ? &window : nullptr;
+  return linearized_ != nullptr ? &equations_ : nullptr;
+}
+
+void WindowSolver::add_counters(Counters& counters) const {
+  counters["solves"] += solves_;
+  counters["iterations"] += iterations_;
+  if (fallbacks_ > 0) counters["fallbacks"] += fallbacks_;
+}
+
+}  // namespace hindsight::horizon

@@ -1,0 +1,30 @@
+// Trajectories from which to solve a window anew.
+#pragma once
+
+#include <vector>
+
+#include "estimators/horizon/window_model.hpp"
+
+namespace hindsight::horizon {
+
+class Starts {
+ public:
+  explicit Starts(WindowModel& model);
+
+  void seed(const RandomKey& key) { stream_ = RandomStream(key.for_purpose("starts")); }
+  // The first state is drawn, and the others follow it without noise. Draws come in opposite pairs,
+  // in turn from the window's arrival and from the job's prior.
+  void draw(int number, Window& window);
+  // From the arrival's mean.
+  void centre(Window& window);
+
+ private:
+  void draw_components(const Arrival& density);
+  void follow(Window& window);
+
+  WindowModel& model_;
+  RandomStream stream_;
+  std::vector<double> components_;
+};
+
+}  // namespace hindsight::horizon

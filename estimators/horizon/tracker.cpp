@@ -1,0 +1,102 @@
+#include "estimators/horizon/tracker.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <utility>
+
+namespace hindsight::horizon {
+namespace {
+
+// A poor prior leads astray early, so further starts are tried in these steps, and then ever less
+// often: at the powers of two.
+constexpr int kEarlySteps = 12;
+
+}  // namespace
+
+Tracker::Tracker(const ModelPtr& model, Settings settings)
+    : settings_(std::move(settings)),
+      model_(model, settings_.horizon),
+      arrival_(make_arrival_cost(model_, settings_)),
+      search_(model_, settings_, *arrival_),
+      next_(model->size()),
+      forgetful_(make_uniform_arrival(model_, settings_)) {}
+
+void Tracker::start(const RandomKey& key) {
+  arrival_->start(key);
+  search_.start(key);
+  model_.begin(search_.hypotheses()[0].window);
+  resets_ = 0;
+}
+
+void Tracker::advance_arrival(const Window& window) {
+  next_.log_evidence = window.arrival.log_evidence;
+  if (arrival_->advance(window, next_)) return;
+  ++resets_;
+  forgetful_->advance(window, next_);
+}
+
+void Tracker::move(const Interval& interval) {
+  Hypotheses& hypotheses = search_.hypotheses();
+  for (int place = 0; place < hypotheses.size(); ++place) {
+    Window& window = hypotheses[place].window;
+    model_.append(interval, window);
+    if (window.stages <= settings_.horizon) continue;
+    if (place == 0 || arrival_->is_per_hypothesis()) advance_arrival(window);
+    window.drop_first();
+    model_.costs().set_arrival(next_, window);
+  }
+}
+
+void Tracker::move_instead(const Interval& interval) {
+  Hypotheses& hypotheses = search_.hypotheses();
+  for (int place = 0; place < hypotheses.size(); ++place) {
+    Window& window = hypotheses[place].window;
+    window.resize(window.last());
+    model_.append(interval, window);
+  }
+}
+
+void Tracker::measure(const Sample& sample) {
+  Hypotheses& hypotheses = search_.hypotheses();
+  for (int place = 0; place < hypotheses.size(); ++place) {
+    model_.measure(sample, hypotheses[place].window);
+  }
+}
+
+void Tracker::measure_as_expected() {
+  Hypotheses& hypotheses = search_.hypotheses();
+  for (int place = 0; place < hypotheses.size(); ++place) {
+    model_.measure_as_expected(hypotheses[place].window);
+  }
+}
+
+Hypothesis& Tracker::solve(bool is_provisional) {
+  const Window& window = search_.hypotheses()[0].window;
+  const auto step = static_cast<unsigned>(window.first_step + window.last());
+  return search_.solve(
+      {step == 0, step < kEarlySteps || std::has_single_bit(step), is_provisional});
+}
+
+void Tracker::describe(Hypothesis& solution, Estimate& estimate) {
+  const Window& window = solution.window;
+  estimate.status = solution.summary.status;
+  estimate.mean.assign(solution.estimate(), solution.estimate() + window.layout.variables);
+  if (solution.covariance.empty()) search_.set_covariance(solution, false);
+  estimate.covariance = solution.covariance;
+  if (window.stages == settings_.horizon) {
+    search_.check_second_order(solution,
+                               settings_.hessian == Hessian::kExact || settings_.kkt_covariance);
+  }
+  const Hypotheses& hypotheses = search_.hypotheses();
+  if (hypotheses.size() == 1) return;
+  if (settings_.reports_mean) hypotheses.mean(estimate.mean.data());
+  hypotheses.add_scatter(estimate.mean.data(), estimate.covariance.data());
+}
+
+void Tracker::add_counters(Counters& counters) const {
+  arrival_->add_counters(counters);
+  search_.add_counters(counters);
+  if (resets_ > 0) counters["arrival_resets"] += resets_;
+}
+
+}  // namespace hindsight::horizon

@@ -1,0 +1,42 @@
+// Moves a window along a record: one stage comes, and once the window is full, one goes.
+#pragma once
+
+#include "estimators/horizon/search.hpp"
+
+namespace hindsight::horizon {
+
+class Tracker {
+ public:
+  // Throws InputError.
+  Tracker(const ModelPtr& model, Settings settings);
+
+  const Settings& settings() const { return settings_; }
+  WindowModel& model() { return model_; }
+  ArrivalCost& arrival() { return *arrival_; }
+  Search& search() { return search_; }
+
+  void start(const RandomKey& key);
+  void move(const Interval& interval);
+  // Repeats the last move over another interval. The horizon must be above one.
+  void move_instead(const Interval& interval);
+  void measure(const Sample& sample);
+  void measure_as_expected();
+  Hypothesis& solve(bool is_provisional);
+
+  // The mean and covariance of the last state, and the status.
+  void describe(Hypothesis& solution, Estimate& estimate);
+  void add_counters(Counters& counters) const;
+
+ private:
+  void advance_arrival(const Window& window);
+
+  Settings settings_;
+  WindowModel model_;
+  ArrivalCostPtr arrival_;
+  Search search_;
+  Arrival next_;
+  ArrivalCostPtr forgetful_;
+  std::int64_t resets_ = 0;
+};
+
+}  // namespace hindsight::horizon

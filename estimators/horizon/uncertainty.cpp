@@ -1,0 +1,108 @@
+#include "estimators/horizon/uncertainty.hpp"
+
+#include <algorithm>
+
+#include "estimators/horizon/solvers/hinge.hpp"
+
+namespace hindsight::horizon {
+namespace {
+
+// A direction is undetermined if its curvature is below this share of that of its prior's width.
+constexpr double kLeastCurvature = 1e-3;
+constexpr int kMostNarrowings = 8;
+
+bool is_open(const ScalarCost& cost) {
+  return cost.smooth(cost.mean).weight * cost.sd * cost.sd < kLeastCurvature;
+}
+
+}  // namespace
+
+bool Uncertainty::factor_stand_ins(const Window& window, const Linearization& equations,
+                                   bool curved) {
+  const int size = window.size();
+  weights_.resize(size);
+  slopes_.resize(size);
+  for (int term = 0; term < size; ++term) {
+    const ScalarCost& cost = *window.costs[term];
+    StandIn normal = {cost.centre, cost.precision};
+    if (cost.precision == 0 && (cost.is_density() || cost.is_equality())) {
+      normal = cost.stand_in(window.values[term], equations.scale(window, term));
+    }
+    weights_[term] = normal.precision;
+    slopes_[term] = normal.precision * (window.values[term] - normal.centre);
+  }
+  if (riccati_.factor(window, equations, weights_.data(), curved ? 1 : 0)) return true;
+  if (curved) return false;
+
+  // A free term that broke its bound has no stand-in, and a very wide one is lost in rounding.
+  const auto narrow = [&](int first, int count) {
+    for (int term = first; term < first + count; ++term) {
+      const double sd = window.costs[term]->sd;
+      weights_[term] =
+          weights_[term] > 0 ? weights_[term] * (term < count ? 100 : 1) : 1 / (sd * sd);
+    }
+  };
+  for (int attempt = 0; attempt < kMostNarrowings; ++attempt) {
+    narrow(0, window.layout.variables);
+    for (int stage = 0; stage < window.last(); ++stage) {
+      narrow(window.layout.noise(stage), window.layout.noises);
+    }
+    if (riccati_.factor(window, equations, weights_.data(), 0)) return true;
+  }
+  return false;
+}
+
+bool Uncertainty::factor_kkt(const Window& window, const Linearization& equations, bool curved) {
+  weights_.resize(window.size());
+  for (int term = 0; term < window.size(); ++term) {
+    const ScalarCost& cost = *window.costs[term];
+    weights_[term] = cost.precision;
+    if (cost.precision > 0) continue;
+    if (cost.general) {
+      const Cost smooth = cost.smooth(window.values[term]);
+      weights_[term] = curved ? smooth.curvature : smooth.weight;
+    }
+    if (!cost.has_hinge()) continue;
+    const double scale = equations.scale(window, term);
+    const double pull = std::abs(window.bound_multipliers[term]) * scale;
+    visit_hinges(cost, term, scale, [&](const Hinge& hinge) {
+      const double distance = std::abs(hinge.distance(window.values.data())) / scale;
+      if (distance < 100 * kFeasibility && (hinge.kind != Hinge::Kind::kBound || pull > distance)) {
+        weights_[term] = 1 / (kEqualityVariance * scale * scale);
+      }
+    });
+  }
+  return riccati_.factor(window, equations, weights_.data(), curved ? 1 : 0);
+}
+
+bool Uncertainty::is_determined(const Window& window) const {
+  for (int j = 0; j < window.layout.variables; ++j) {
+    const double sd = window.costs[j]->sd;
+    if (riccati_.arrival_pivot(j) * sd * sd < kLeastCurvature) return false;
+  }
+  return true;
+}
+
+double Uncertainty::move_to_mean(Window& window, const Linearization& equations) {
+  step_.resize(window.size());
+  riccati_.solve(window, equations,
+                 {weights_.data(), slopes_.data(), equations.defects.data(), step_.data()});
+  double cost = 0;
+  for (int term = 0; term < window.size(); ++term) {
+    const double step = step_[term];
+    if (weights_[term] > 0) {
+      const ScalarCost& own = *window.costs[term];
+      if (own.is_density()) cost += own.whole_value(window.values[term]);
+      cost += (slopes_[term] + weights_[term] * step / 2) * step;
+    }
+    window.values[term] += step;
+  }
+  return cost;
+}
+
+bool has_open_arrival(const Window& window) {
+  return std::any_of(window.costs.begin(), window.costs.begin() + window.layout.variables,
+                     [](const ScalarCost* cost) { return is_open(*cost); });
+}
+
+}  // namespace hindsight::horizon
