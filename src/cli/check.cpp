@@ -1,0 +1,106 @@
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "model/compiler.hpp"
+#include "src/cli/command.hpp"
+#include "src/study/console.hpp"
+#include "src/study/text_table.hpp"
+#include "src/study/units.hpp"
+#include "src/study/workload.hpp"
+
+namespace hindsight {
+namespace {
+
+constexpr double kTrialSeconds = 0.2;  // For each estimator.
+
+std::string describe_model(const Model& model) {
+  const auto parameters = model.variable_names.begin() + model.state_count;
+  std::vector<std::string> constraints;
+  for (const Constraint& constraint : model.constraints) {
+    const std::string& text = constraint.text.text;
+    if (constraints.empty() || constraints.back() != text) constraints.push_back(text);
+  }
+  TextRows rows;
+  const auto add = [&](const std::string& label, const std::vector<std::string>& names) {
+    if (!names.empty()) rows.push_back({"  " + label, list_names(names)});
+  };
+  add("states", {model.variable_names.begin(), parameters});
+  add("parameters", {parameters, model.variable_names.end()});
+  add("algebraic", model.algebraic_names);
+  add("tracked", model.tracked_names);
+  add("disturbances", model.disturbance_names);
+  add("inputs", model.input_names);
+  add("outputs", model.output_names);
+  add("constraints", constraints);
+  return fmt::format("Model: {} time, dt = {}\n", model.continuous ? "continuous" : "discrete",
+                     model.dt) +
+         align_columns(rows, 2);
+}
+
+std::string describe_measurements(const Workload& workload, const ResultLayout& layout) {
+  const Job& job = layout.job;
+  if (job.simulate) {
+    return fmt::format("Simulation: {} run{} of {} steps, seed {}\n", job.simulate->runs,
+                       job.simulate->runs == 1 ? "" : "s", layout.rules.steps, job.seed);
+  }
+  std::string text = fmt::format("Recording: {} steps, from t = {} to {}\n", layout.rules.steps,
+                                 layout.times.front(), layout.times.back());
+  for (const std::string& note : workload.data_notes(0)) text += "  " + one_line(note) + "\n";
+  if (!layout.scored.empty()) text += "  scored against: " + list_names(layout.scored) + "\n";
+  return text;
+}
+
+// Of the first combination; the others are taken to cost the same for each run.
+std::string describe_cost(const Workload& workload, Study& study) {
+  const Job& job = study.layout().job;
+  std::string text;
+  TextRows rows;
+  double run_seconds = 0;
+  for (int i = 0; i < std::ssize(job.estimators); ++i) {
+    const double seconds = study.try_estimator(i, kTrialSeconds);
+    rows.push_back({"  " + job.estimators[i].name, job.estimators[i].method.text,
+                    std::isnan(seconds) ? "not timed" : duration_text(seconds) + " a step"});
+    if (!std::isnan(seconds)) run_seconds += seconds * study.layout().rules.steps;
+  }
+  if (!rows.empty()) text += "Estimators:\n" + align_columns(rows, 2);
+  for (int i = 0; i < std::ssize(job.densities); ++i) {
+    text += fmt::format("Density '{}': {}\n", one_line(job.densities[i].name),
+                        study.density(i).describe());
+  }
+  double runs = 0;
+  for (const Job& each : workload.jobs()) runs += static_cast<double>(runs_by_series(each)[0]);
+  if (run_seconds > 0) {
+    text += fmt::format("Cost: about {} on one core for the timed estimators\n",
+                        duration_text(runs * run_seconds));
+  }
+  return text;
+}
+
+int check(const CommandLine& arguments) {
+  Workload workload(read_job_text(arguments));
+  workload.build_all();
+  Study& study = workload.study(0);
+  const Job& job = workload.jobs()[0];
+  if (!job.title.empty()) print(one_line(job.title) + "\n");
+  if (!job.sweep_values.empty()) {
+    print(fmt::format("Sweep: {} combinations, all valid. This is the first.\n", workload.size()));
+  }
+  print(describe_model(*study.layout().model) + describe_measurements(workload, study.layout()));
+  print(describe_cost(workload, study));
+  const CompilerStatus& compiler = compiler_status();
+  print(fmt::format("Kernels: {} compiled now, {} from the cache, {} interpreted\n", compiler.built,
+                    compiler.loaded, compiler.interpreted));
+  for (const std::string& warning : workload.data_warnings(0)) warn(warning);
+  if (!compiler.warning.empty()) warn(compiler.warning);
+  return kDone;
+}
+
+}  // namespace
+
+Command check_command() {
+  return {"check", "Validate a job and its data, say what was read, and estimate the cost.",
+          with_job_parameters({}), check};
+}
+
+}  // namespace hindsight

@@ -1,0 +1,19 @@
+#include "src/cli/command.hpp"
+
+namespace hindsight {
+
+// Each is defined in the file of its name.
+Command run_command();
+Command check_command();
+Command new_command();
+
+const std::vector<Command>& commands() {
+  static const std::vector<Command> table = {
+      run_command(),
+      check_command(),
+      new_command(),
+  };
+  return table;
+}
+
+}  // namespace hindsight

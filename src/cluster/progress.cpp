@@ -1,0 +1,72 @@
+#include "src/cluster/progress.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "src/study/files.hpp"
+#include "src/study/json.hpp"
+#include "src/study/text_table.hpp"
+
+namespace hindsight {
+
+std::string ProgressReport::text() const {
+  std::string line = fmt::format("{} of {} runs ({} %)", done, total,
+                                 100 * done / std::max<std::int64_t>(total, 1));
+  if (!activity.empty()) line += "; " + activity;
+  if (std::isfinite(seconds_left)) {
+    line += "; about " + duration_text(std::ceil(std::max(seconds_left, 1.0))) + " left";
+  }
+  return line;
+}
+
+void write_progress(const std::filesystem::path& folder, const ProgressReport& report) {
+  write_atomically(folder / "checkpoint/progress.json",
+                   to_text({{"format", 1},
+                            {"done", report.done},
+                            {"total", report.total},
+                            {"seconds_left", report.seconds_left},
+                            {"activity", report.activity}}));
+}
+
+std::optional<ProgressReport> read_progress(const std::filesystem::path& folder) {
+  const std::string text = read_if_present(folder / "checkpoint/progress.json").value_or("");
+  try {
+    const Json json = Json::parse(text);
+    return ProgressReport{json.at("done"), json.at("total"), number(json.at("seconds_left")),
+                          json.at("activity")};
+  } catch (const Json::exception&) {
+    return std::nullopt;
+  }
+}
+
+void ProgressMeter::expect(int series, std::int64_t runs) {
+  series_.resize(std::max<std::size_t>(series_.size(), series + 1));
+  series_[series].total += runs;
+}
+
+void ProgressMeter::add(int series, std::int64_t runs, double seconds) {
+  Series& own = series_[series];
+  own.done += runs;
+  if (std::isnan(seconds)) return;
+  own.timed_runs += static_cast<double>(runs);
+  own.seconds += seconds;
+}
+
+ProgressReport ProgressMeter::report(int ranks) const {
+  ProgressReport report;
+  report.seconds_left = 0;
+  for (const Series& series : series_) {
+    report.done += series.done;
+    report.total += series.total;
+    if (series.done == series.total) continue;
+    // NaN while a series has no pace yet.
+    const auto left = static_cast<double>(series.total - series.done);
+    report.seconds_left +=
+        left * (series.seconds / series.timed_runs) / std::min<double>(ranks, left);
+  }
+  return report;
+}
+
+}  // namespace hindsight

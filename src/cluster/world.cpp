@@ -1,0 +1,177 @@
+#include "src/cluster/world.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <boost/mpi/collectives/broadcast.hpp>
+#include <boost/mpi/communicator.hpp>
+#include <boost/mpi/environment.hpp>
+#include <thread>
+
+#include "model/input_error.hpp"
+#include "src/cluster/launcher.hpp"
+#include "src/cluster/stop_signal.hpp"
+#include "src/study/clock.hpp"
+
+namespace hindsight {
+namespace {
+
+constexpr std::size_t kLargestMessage = 2'000'000'000;  // MPI counts in int.
+
+// MPI's own waiting spins, which takes a shared core from a rank that has work. This sleeps for a
+// small part of the time already waited, so it adds little to any wait.
+class Patience {
+ public:
+  void pause() const {
+    const double waited = seconds_now() - began_;
+    if (waited < 1e-3) return std::this_thread::yield();
+    std::this_thread::sleep_for(std::chrono::duration<double>(std::min(waited / 20, 5e-3)));
+  }
+
+ private:
+  double began_ = seconds_now();
+};
+
+}  // namespace
+
+struct World::Mpi {
+  boost::mpi::environment environment{false};
+  boost::mpi::communicator all;
+};
+
+World::World() {
+  const Launch launch = detect_launch();
+  rank_ = launch.rank;
+  if (launch.offers_mpi) {
+    mpi_ = std::make_unique<Mpi>();
+    rank_ = mpi_->all.rank();
+    size_ = mpi_->all.size();
+  }
+  if (size_ < launch.ranks) {
+    throw InputError({}, fmt::format("{} processes were started, but MPI does not connect them. "
+                                     "Start them with `srun --mpi=pmix`, or with the mpirun of {}.",
+                                     launch.ranks, mpi_library()));
+  }
+}
+
+World::~World() {
+  try {
+    take_leave();
+  } catch (...) {
+    boost::mpi::environment::abort(1);
+  }
+}
+
+// Both sides read on until the other's last word, so that no send is left waiting.
+void World::take_leave() {
+  const auto read_until = [&](Tag last, int count) {
+    for (const Patience patience; count > 0;) {
+      const std::optional<Message> message = receive();
+      if (!message) patience.pause();
+      if (message && message->tag == last) --count;
+    }
+  };
+  if (rank_ == 0) {
+    for (int rank = 1; rank < size_; ++rank) send(rank, Tag::kQuit);
+    read_until(Tag::kGone, size_ - 1);
+  } else {
+    read_until(Tag::kQuit, dismissed_ ? 0 : 1);
+    send(0, Tag::kGone);
+  }
+}
+
+void World::send(int to, Tag tag, std::string_view bytes) {
+  if (bytes.size() > kLargestMessage) {
+    throw std::runtime_error("one run's results exceed 2 GB. Lower output.runs, or use one rank.");
+  }
+  boost::mpi::request request =
+      mpi_->all.isend(to, static_cast<int>(tag), bytes.data(), static_cast<int>(bytes.size()));
+  for (const Patience patience; !request.test();) patience.pause();
+}
+
+std::optional<Message> World::receive() {
+  if (!mpi_) return std::nullopt;
+  // A probe that finds nothing then drives the transport, so only a second one sees what arrived.
+  auto status = mpi_->all.iprobe();
+  if (!status) status = mpi_->all.iprobe();
+  if (!status) return std::nullopt;
+  const int count = status->count<char>().value_or(0);
+  Message message = {status->source(), static_cast<Tag>(status->tag()), {}, seconds_now()};
+  message.bytes.resize(count);
+  mpi_->all.recv(status->source(), status->tag(), message.bytes.data(), count);
+  return message;
+}
+
+std::optional<Message> World::poll() {
+  if (stop_requested() && !passed_on_stop_) {
+    if (rank_ == 0) throw Stopped();
+    passed_on_stop_ = true;
+    send(0, Tag::kStop);
+  }
+  std::optional<Message> message = receive();
+  if (!message) return message;
+  switch (message->tag) {
+    case Tag::kQuit:
+      dismissed_ = true;
+      throw Dismissed();
+    case Tag::kStop:
+      throw Stopped();
+    case Tag::kBadInput:
+      throw InputError({}, message->bytes);
+    case Tag::kFailure:
+      throw std::runtime_error(fmt::format("rank {} on {}", message->from, message->bytes));
+    default:
+      return message;
+  }
+}
+
+Message World::wait(const std::function<void()>& meanwhile) {
+  for (const Patience patience;; patience.pause()) {
+    if (std::optional<Message> message = poll()) return std::move(*message);
+    if (meanwhile) meanwhile();
+  }
+}
+
+Message World::wait_for(Tag tag) {
+  Message message = wait();
+  if (message.tag != tag) throw_out_of_step();
+  return message;
+}
+
+void World::broadcast(std::span<char> bytes) {
+  if (size_ == 1) return;
+  for (int rank = 1; rank < size_ && rank_ == 0; ++rank) {
+    send(rank, Tag::kBroadcast, std::to_string(bytes.size()));
+  }
+  while (!bytes.empty()) {
+    const std::size_t count = std::min(bytes.size(), kLargestMessage);
+    boost::mpi::broadcast(mpi_->all, bytes.data(), static_cast<int>(count), 0);
+    bytes = bytes.subspan(count);
+  }
+}
+
+std::size_t World::announced_size(const Message& message) { return std::stoull(message.bytes); }
+
+void throw_out_of_step() {
+  throw std::runtime_error(
+      "the ranks disagree about the work. Use one build of Hindsight throughout, and for a density "
+      "one kind of node.");
+}
+
+std::string host_name() {
+  std::array<char, 256> name{};
+  gethostname(name.data(), name.size() - 1);
+  return name.data();
+}
+
+std::string mpi_library() {
+  std::array<char, MPI_MAX_LIBRARY_VERSION_STRING> text{};
+  int length = 0;
+  MPI_Get_library_version(text.data(), &length);
+  const std::string all = text.data();
+  return all.substr(0, all.find_first_of(",\n"));
+}
+
+}  // namespace hindsight

@@ -1,0 +1,94 @@
+// The ranks of a job, and the messages between the root and each of the others.
+//
+// Nobody waits for one message alone: whoever listens also hears of a failure, a request to stop
+// or the end of the job, and gets an exception. That is why an error on any rank cannot become a
+// hang. The one collective call, broadcast(), is entered only by ranks known to be waiting for it.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace hindsight {
+
+enum class Tag : std::uint8_t {
+  // From the root.
+  kBroadcast,
+  kBuildAll,
+  kBuildFirst,
+  kUnit,
+  kDensity,
+  kTile,
+  kCollect,
+  kQuit,
+  // To the root.
+  kHost,
+  kNode,
+  kResult,
+  kTileDone,
+  kTiles,
+  kStop,
+  kFailure,
+  kBadInput,
+  kGone,
+};
+
+struct Message {
+  int from = 0;
+  Tag tag = Tag::kQuit;
+  std::string bytes;
+  double noticed = 0;  // When its receipt began.
+};
+
+// Thrown at the other ranks when the root ends the job.
+struct Dismissed {};
+
+class World {
+ public:
+  // Starts MPI if a launcher offers it. Throws InputError if the launcher and MPI do not match.
+  World();
+  World(const World&) = delete;
+  World& operator=(const World&) = delete;
+  // Takes leave of the other ranks, whatever they are doing, and finalises MPI.
+  ~World();
+
+  int rank() const { return rank_; }
+  int size() const { return size_; }
+  // With many ranks, answering them at once is worth more than one more core.
+  bool root_computes() const { return size_ <= 64; }
+
+  void send(int to, Tag tag, std::string_view bytes = {});
+  // These throw Stopped or another rank's error at the root, and Dismissed elsewhere.
+  std::optional<Message> poll();
+  Message wait(const std::function<void()>& meanwhile = {});
+  Message wait_for(Tag tag);
+
+  // The root calls this once every rank has answered its last message. The others call it on
+  // kBroadcast, with room for as many bytes as that message announces.
+  void broadcast(std::span<char> bytes);
+  static std::size_t announced_size(const Message& message);
+
+ private:
+  struct Mpi;
+
+  std::optional<Message> receive();
+  void take_leave();
+
+  std::unique_ptr<Mpi> mpi_;
+  int rank_ = 0;
+  int size_ = 1;
+  bool passed_on_stop_ = false;
+  bool dismissed_ = false;
+};
+
+// For a message that shows that the ranks are not doing the same computation.
+[[noreturn]] void throw_out_of_step();
+
+std::string host_name();
+std::string mpi_library();
+
+}  // namespace hindsight

@@ -1,0 +1,28 @@
+// From an estimate (m, P) of the variables to all that results report. A derived quantity g gets
+//
+//   mean = g(m),   variance = G P G',   with G the gradient of g at m.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "model/record.hpp"
+#include "model/state_function.hpp"
+
+namespace hindsight {
+
+class Reported {
+ public:
+  explicit Reported(const Model& model);
+
+  // `mean` holds the variables and gets the derived quantities after them; `sd` gets all.
+  void complete(const double* covariance, const Sample& at, double* mean, double* sd);
+
+ private:
+  int size_;
+  std::optional<StateFunction> derived_;
+  std::vector<std::vector<int>> dependencies_;
+  std::vector<double> jacobian_;
+};
+
+}  // namespace hindsight
