@@ -1,0 +1,56 @@
+// The thorough way over a fibre, for any integrand: a search along each free state, or along one
+// noise if no state is free. The other noises are integrated by their Gauss rules where two of
+// those agree, and by Cubature elsewhere.
+#pragma once
+
+#include <vector>
+
+#include "integrators/density/fibre.hpp"
+#include "integrators/density/line_search.hpp"
+
+namespace hindsight::density {
+
+class FibreSearch {
+ public:
+  FibreSearch(Dynamics& dynamics, Fibre& fibre, const GridDensity& previous, const Survey& survey,
+              bool maximise);
+
+  // Of the fibre last aimed at.
+  LogValue over_fibre(const Point& centre, double tolerance, double floor);
+
+ private:
+  // A free column's extent. One with long tails is searched in t, at centre + width * sinh(t).
+  struct Range {
+    Range(double from, double to, const Bulk& of, double narrowest);
+    double value(double t) const;
+    double log_slope(double t) const;
+
+    double low;
+    double high;
+    Bulk bulk;
+    bool stretched;
+  };
+  struct Level {
+    LineSearch search;
+    FactorValues values;
+    std::vector<Point> points;
+  };
+
+  int steepest_noise(const Point& centre);
+  double along_lines(int level, Point at);
+  double by_rules(int order);
+  LogValue by_cubature(double log_scale);
+
+  Dynamics& dynamics_;
+  Fibre& fibre_;
+  bool maximise_;
+  std::vector<Range> ranges_;
+  std::array<Level, kMostDimensions> levels_;
+  std::vector<int> lines_;  // Positions among the free columns, innermost first.
+  std::vector<int> others_;
+  double tolerance_ = 0;
+  double floor_ = 0;
+  double log_missed_ = -kInfinity;
+};
+
+}  // namespace hindsight::density

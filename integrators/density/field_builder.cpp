@@ -1,0 +1,186 @@
+#include "integrators/density/field_builder.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace hindsight::density {
+namespace {
+
+// Cells that only weigh the patches need no more accuracy than this.
+constexpr double kWeighingError = 0.02;
+constexpr double kLoosest = 0.01;
+
+}  // namespace
+
+FieldBuilder::FieldBuilder(Prediction& prediction, const Survey& survey, const Factors& factors,
+                           const Frame& frame, const Precision& precision, bool trust_scouts,
+                           TileSharing& sharing)
+    : prediction_(prediction),
+      survey_(survey),
+      factors_(factors),
+      frame_(frame),
+      precision_(precision),
+      trust_scouts_(trust_scouts),
+      sharing_(sharing),
+      lattice_(Lattice::get(Lattice::Kind::kChebyshev, frame.size, precision.patch_order)),
+      maker_(frame, factors, precision.cell_order),
+      log_total_(trust_scouts ? survey.log_evidence : -kInfinity) {
+  for (const Scout& scout : survey.scouts) scout_places_.push_back(frame.coordinates(scout.to));
+}
+
+void FieldBuilder::compute(std::vector<Order>& orders) {
+  // Below this predicted density not even the best fit to the measurement gives any mass.
+  const double floor =
+      log_total_ - factors_.ceiling() - log_box_volume_ + std::log(precision_.tail);
+  const std::size_t count = lattice_.count();
+  const std::size_t each = count + 2;  // Then the error of the integrals, and their work.
+  const std::size_t per_tile =
+      std::clamp<std::size_t>(std::min(orders.size() / 8, 400 / count), 1, 16);
+  std::vector<double> values((orders.size() + per_tile - 1) / per_tile * per_tile * each);
+  sharing_.share(per_tile * each, values, [&](std::size_t tile, std::span<double> own) {
+    std::fill(own.begin(), own.end(), 0.0);
+    for (std::size_t k = 0; k < per_tile && tile * per_tile + k < orders.size(); ++k) {
+      const Order& order = orders[tile * per_tile + k];
+      double* logs = &own[k * each];
+      const double work_before = prediction_.work();
+      double log_missed = -kInfinity;
+      for (std::size_t i = 0; i < count; ++i) {
+        const Point state = frame_.state(order.box.at(lattice_.points[i]));
+        const LogValue value = prediction_.at(state, order.tolerance, floor);
+        logs[i] = value.log;
+        if (value.error > 0) log_missed = std::max(log_missed, value.log + std::log(value.error));
+      }
+      if (log_missed > -kInfinity)
+        logs[count] = std::exp(log_missed - *std::max_element(logs, logs + count));
+      logs[count + 1] = prediction_.work() - work_before;
+    }
+  });
+  for (std::size_t k = 0; k < orders.size(); ++k) {
+    Order& order = orders[k];
+    const std::span<const double> logs(&values[k * each], count);
+    Patch patch(lattice_, order.box, logs);
+    Notes notes = take_notes(order, patch, logs);
+    notes.missed = values[k * each + count];
+    work_ += values[k * each + count + 1];
+    cells_.push_back(maker_.make(order.box, &patch, static_cast<int>(order.index)));
+    if (order.index < patches_.size()) {
+      patches_[order.index] = std::move(patch);
+      notes_[order.index] = std::move(notes);
+    } else {
+      patches_.push_back(std::move(patch));
+      notes_.push_back(std::move(notes));
+    }
+  }
+}
+
+FieldBuilder::Notes FieldBuilder::take_notes(Order& order, const Patch& patch,
+                                             std::span<const double> logs) {
+  Notes notes{std::move(order.scouts)};
+  double sum = 0;
+  double squares = 0;
+  for (const int index : notes.scouts) {
+    const double share = survey_.share(survey_.scouts[index]);
+    sum += share;
+    squares += share * share;
+  }
+  // These are shares of the whole, for scouts that are not trusted with its size.
+  notes.log_witnessed = std::log(sum);
+  notes.log_proven = std::log(std::max(0.0, sum - 4 * std::sqrt(squares)));
+  if (patch.rough() && patch.highest() > -kInfinity) {
+    const double log_volume = std::log(order.box.volume(frame_.size)) + frame_.log_volume;
+    const double log_predicted =
+        std::max(patch.highest(), lattice_.summit(logs).anywhere) + log_volume;
+    notes.log_possible =
+        (trust_scouts_ ? std::min(0.0, log_predicted) : log_predicted) + maker_.ceiling(order.box);
+  }
+  return notes;
+}
+
+std::vector<FieldBuilder::Verdict> FieldBuilder::judge() {
+  refine_cells(cells_, maker_, patches_, std::max(kWeighingError, precision_.error),
+               precision_.most_cells, trust_scouts_ ? survey_.log_evidence - 3 : -kInfinity);
+  const double found = log_total_mass(cells_);
+  // While the patches have not found the bulk, the scouts set the scale.
+  log_total_ = trust_scouts_ ? std::max(found, survey_.log_evidence - 1) : found;
+  const double scouts_scale = trust_scouts_ ? std::exp(survey_.log_evidence - log_total_) : 1;
+  std::vector<Verdict> verdicts(patches_.size());
+  for (const Cell& cell : cells_) {
+    if (cell.log_mass > -kInfinity)
+      verdicts[cell.patch].mass += std::exp(cell.log_mass - log_total_);
+  }
+  for (std::size_t i = 0; i < patches_.size(); ++i) {
+    const Notes& notes = notes_[i];
+    Verdict& verdict = verdicts[i];
+    const double witnessed = scouts_scale > 0 ? scouts_scale * std::exp(notes.log_witnessed) : 0;
+    double error = patches_[i].error();
+    const bool blank = patches_[i].highest() == -kInfinity;
+    if (blank ||
+        (trust_scouts_ && scouts_scale * std::exp(notes.log_proven) > 1.5 * verdict.mass)) {
+      error = 1;
+    }
+    const double possible =
+        notes.log_possible > -kInfinity ? std::exp(notes.log_possible - log_total_) : 0;
+    // A scout weighs the same however small its patch has become.
+    const bool credible = notes.scouts.size() > 1 || witnessed > 1e3 * possible;
+    verdict.mass =
+        std::min(1.0, std::max({verdict.mass, 0.2 * possible, credible ? witnessed : 0}));
+    verdict.error = verdict.mass * error;
+    if (patches_[i].box().width(patches_[i].worst_axis()) < 1e-7) verdict.error = 0;
+  }
+  return verdicts;
+}
+
+std::vector<FieldBuilder::Order> FieldBuilder::split(const std::vector<Verdict>& verdicts,
+                                                     double threshold) {
+  std::vector<Order> orders;
+  std::vector<bool> replaced(patches_.size());
+  std::size_t next = patches_.size();
+  for (std::size_t i = 0; i < patches_.size() && next < precision_.most_patches; ++i) {
+    if (Precision::urgency(verdicts[i].error, verdicts[i].mass) < threshold) continue;
+    replaced[i] = true;
+    const int axis = patches_[i].worst_axis();
+    const std::array<Box, 2> halves = patches_[i].box().halves(axis);
+    const double tolerance =
+        std::min(kLoosest, 0.1 * precision_.error / std::pow(verdicts[i].mass, 2.0 / 3));
+    std::array<std::vector<int>, 2> scouts;
+    for (const int index : notes_[i].scouts) {
+      scouts[scout_places_[index][axis] < halves[1].low[axis] ? 0 : 1].push_back(index);
+    }
+    orders.push_back({halves[0], i, tolerance, std::move(scouts[0])});
+    orders.push_back({halves[1], next++, tolerance, std::move(scouts[1])});
+  }
+  std::erase_if(cells_, [&](const Cell& cell) { return replaced[cell.patch]; });
+  return orders;
+}
+
+BuiltGrid FieldBuilder::build(const Box& box) {
+  log_box_volume_ = std::log(box.volume(frame_.size)) + frame_.log_volume;
+  std::vector<Order> orders = {{box, 0, std::min(kLoosest, 0.1 * precision_.error), {}}};
+  for (int i = 0; i < std::ssize(scout_places_); ++i) {
+    if (box.contains(scout_places_[i])) orders[0].scouts.push_back(i);
+  }
+  double unresolved = 0;
+  for (;;) {
+    compute(orders);
+    const std::vector<Verdict> verdicts = judge();
+    double worst = 0;
+    double total = 0;
+    double missed = 0;
+    for (std::size_t i = 0; i < verdicts.size(); ++i) {
+      worst = std::max(worst, Precision::urgency(verdicts[i].error, verdicts[i].mass));
+      total += verdicts[i].error;
+      missed += verdicts[i].mass * notes_[i].missed;
+    }
+    const bool done = worst <= precision_.patch_error && total <= 3 * precision_.patch_error;
+    if (done || patches_.size() >= precision_.most_patches || work_ > precision_.most_evaluations) {
+      unresolved = missed + (done ? 0 : total / 3);
+      break;
+    }
+    orders = split(verdicts, std::max(0.01 * worst, std::min(precision_.patch_error, 0.3 * worst)));
+  }
+  unresolved += refine_cells(cells_, maker_, patches_, precision_.error, precision_.most_cells);
+  auto field = std::make_shared<const LogField>(frame_.size, box, std::move(patches_));
+  return {{frame_, box, std::move(field), factors_, std::move(cells_), precision_}, unresolved};
+}
+
+}  // namespace hindsight::density

@@ -1,0 +1,64 @@
+// Halves the patches of a predicted density until the posterior is accurate. The points of new
+// patches are the work that ranks share; everything else is repeated by each of them.
+#pragma once
+
+#include <vector>
+
+#include "integrators/density/grid_builder.hpp"
+
+namespace hindsight::density {
+
+class FieldBuilder {
+ public:
+  FieldBuilder(Prediction& prediction, const Survey& survey, const Factors& factors,
+               const Frame& frame, const Precision& precision, bool trust_scouts,
+               TileSharing& sharing);
+
+  BuiltGrid build(const Box& box);
+
+ private:
+  // A patch to be computed. It replaces the one at `index`, or is a new one.
+  struct Order {
+    Box box;
+    std::size_t index = 0;
+    double tolerance = 0;
+    std::vector<int> scouts;
+  };
+  // What is known of a patch besides its polynomial.
+  struct Notes {
+    std::vector<int> scouts;
+    double log_witnessed = -kInfinity;  // The posterior mass of its scouts,
+    double log_proven = -kInfinity;     // and the part of that which cannot be chance.
+    double log_possible = -kInfinity;   // The mass that a rough patch might hide.
+    double missed = 0;                  // The error of its integrals.
+  };
+  struct Verdict {
+    double mass = 0;
+    double error = 0;
+  };
+
+  void compute(std::vector<Order>& orders);
+  Notes take_notes(Order& order, const Patch& patch, std::span<const double> logs);
+  std::vector<Verdict> judge();
+  std::vector<Order> split(const std::vector<Verdict>& verdicts, double threshold);
+
+  Prediction& prediction_;
+  const Survey& survey_;
+  const Factors& factors_;
+  const Frame& frame_;
+  const Precision& precision_;
+  bool trust_scouts_;
+  TileSharing& sharing_;
+  const Lattice& lattice_;
+  CellMaker maker_;
+
+  std::vector<Point> scout_places_;
+  std::vector<Patch> patches_;
+  std::vector<Notes> notes_;
+  std::vector<Cell> cells_;
+  double log_total_;
+  double log_box_volume_ = 0;
+  double work_ = 0;
+};
+
+}  // namespace hindsight::density

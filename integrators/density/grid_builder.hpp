@@ -1,0 +1,21 @@
+// Lays the grid of one sample: a frame and a box that hold the mass, patches of the predicted
+// density as small as its shape needs where the posterior lies, and cells on those.
+#pragma once
+
+#include "integrators/density/prediction.hpp"
+#include "integrators/density/tile_sharing.hpp"
+
+namespace hindsight::density {
+
+struct BuiltGrid {
+  GridDensity density;
+  double unresolved = 0;  // The error that refinement could not remove, as a share of the mass.
+};
+
+// Both throw DensityFailure if no state has any probability.
+BuiltGrid first_grid(const RandomVector& prior, const Factors& factors, const Precision& precision);
+// The scouts of a profile do not follow its mass, so `trust_scouts` is false for one.
+BuiltGrid next_grid(Prediction& prediction, const Survey& survey, const Factors& factors,
+                    const Precision& precision, bool trust_scouts, TileSharing& sharing);
+
+}  // namespace hindsight::density
