@@ -1,5 +1,6 @@
 #include "estimators/methods.hpp"
 
+#include "estimators/exact/exact.hpp"
 #include "estimators/horizon/horizon.hpp"
 #include "estimators/kalman/kalman.hpp"
 #include "estimators/sampling/sampling.hpp"
@@ -28,6 +29,7 @@ const std::vector<Method>& methods() {
       {"particle", make<make_particle>},
       {"mhe", make_mhe},
       {"batch", make_batch},
+      {"exact", make<make_exact>},
   };
   return table;
 }

@@ -1,0 +1,119 @@
+#include "estimators/exact/exact.hpp"
+
+#include <cmath>
+#include <numbers>
+#include <optional>
+
+#include "integrators/density/peaks.hpp"
+#include "integrators/density/posterior.hpp"
+
+namespace hindsight {
+namespace {
+
+using density::Point;
+using density::Square;
+
+// The expectation of log(exact / Gaussian) under the exact density.
+double divergence(int size, const density::Moments& exact, const Point& mean,
+                  const Square& covariance) {
+  const std::optional<Square> factor = density::cholesky(size, covariance);
+  if (!factor) return Estimate::kNone;
+  Square scatter = exact.covariance;
+  density::add_outer(scatter, 1, density::minus(exact.mean, mean));
+  const Square whitening = density::inverse(size, *factor);
+  double sum = -exact.entropy + 0.5 * size * std::log(2 * std::numbers::pi);
+  for (int i = 0; i < size; ++i) {
+    sum += std::log((*factor)[i][i]) +
+           0.5 * density::dot(whitening[i], density::times(scatter, whitening[i]));
+  }
+  return sum;
+}
+
+class ExactFilter final : public Estimator {
+ public:
+  ExactFilter(ModelPtr model, double tolerance)
+      : model_(std::move(model)), tolerance_(tolerance), posterior_(model_, {tolerance}) {}
+
+  void start(const RandomKey& /*key*/) override {
+    posterior_.start(model_->prior);
+    failed_ = false;
+  }
+
+  // The samples themselves tell the interval between them.
+  void predict(const Interval& /*interval*/) override {}
+
+  const Estimate& correct(const Sample& sample) override {
+    const int size = model_->size();
+    landscape_.reset();
+    estimate_ = {};
+    estimate_.mean.assign(size, Estimate::kNone);
+    estimate_.covariance.assign(size * size, Estimate::kNone);
+    posterior_.add(sample);
+    try {
+      TileSharing alone;
+      posterior_.update(alone);
+    } catch (const density::DensityFailure&) {
+      failed_ = true;
+      return estimate_;
+    }
+    const density::Moments& moments = posterior_.density().moments();
+    for (int i = 0; i < size; ++i) {
+      estimate_.mean[i] = moments.mean[i];
+      for (int j = 0; j < size; ++j) estimate_.covariance[i * size + j] = moments.covariance[i][j];
+    }
+    estimate_.log_likelihood = posterior_.log_evidence();
+    estimate_.status = posterior_.converged() ? Status::kOk : Status::kNotConverged;
+    return estimate_;
+  }
+
+  bool is_exact() const override { return true; }
+
+  Standing judge(const Estimate& other) override {
+    const int size = model_->size();
+    if (failed_ || std::ssize(other.mean) != size) return {};
+    const density::GridDensity& exact = posterior_.density();
+    if (!landscape_) {
+      landscape_.emplace(exact, tolerance_);
+      log_level_ = std::log(landscape_->region(0.95).level);
+    }
+    Point mean{};
+    Square covariance{};
+    for (int i = 0; i < size; ++i) {
+      mean[i] = other.mean[i];
+      for (int j = 0; j < size && !other.covariance.empty(); ++j) {
+        covariance[i][j] = other.covariance[i * size + j];
+      }
+    }
+    return {.in_95_region = exact.log_density(mean) >= log_level_ - 1e-9,
+            .on_highest_peak = landscape_->peak_at(mean) == 0,
+            .divergence = divergence(size, exact.moments(), mean, covariance)};
+  }
+
+  void add_counters(Counters& counters) const override {
+    if (posterior_.refinements() > 0) counters["refinements"] += posterior_.refinements();
+    if (failed_) ++counters["failed_integrations"];
+  }
+
+ private:
+  ModelPtr model_;
+  double tolerance_;
+  density::Posterior posterior_;
+  std::optional<density::Landscape> landscape_;
+  double log_level_ = 0;
+  bool failed_ = false;
+  Estimate estimate_;
+};
+
+}  // namespace
+
+double density_tolerance(const Options& options) {
+  return options.number("tolerance", 1e-4, 1e-8, 0.1);
+}
+
+std::unique_ptr<Estimator> make_exact(const ModelPtr& model, const Options& options) {
+  options.allow_only({"tolerance"}, "the method 'exact'");
+  density::require_integrable(*model, options.source(), 100);
+  return std::make_unique<ExactFilter>(model, density_tolerance(options));
+}
+
+}  // namespace hindsight
