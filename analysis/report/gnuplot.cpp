@@ -37,7 +37,7 @@ std::string commands(const Drawing& drawing, const Format& format) {
   const std::string terminal = format.extension == std::string_view("svg")
                                    ? fmt::format(
                                          "svg size {},{} dynamic background '#ffffff' font "
-                                         "'Helvetica, Arial, sans-serif,12' pointscale 1",
+                                         "'Helvetica, Arial, sans-serif,12'",
                                          drawing.width, drawing.height)
                                    : fmt::format(
                                          "pdfcairo size {}in,{}in font 'Helvetica,12' fontscale "
