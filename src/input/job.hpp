@@ -79,6 +79,7 @@ struct Job {
   std::vector<DataSpec> data;
   int score_skip = 0;
   double score_tolerance = 0.1;
+  bool score_bound = false;     // Whether to compute the Cramer-Rao bound.
   std::int64_t kept_runs = 10;  // output.runs: how many runs estimates.csv holds.
   std::vector<EstimatorSpec> estimators;
   std::vector<DensitySpec> densities;

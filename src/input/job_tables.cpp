@@ -192,7 +192,11 @@ void read_measurements(const Setting& root, const std::filesystem::path& folder,
 }
 
 void read_score(const Setting& table, Job& job) {
-  table.allow_only({"skip", "tolerance"}, "[score]");
+  table.allow_only({"skip", "tolerance", "bound"}, "[score]");
+  if (const Setting* bound = table.find("bound")) {
+    if (!bound->is(Kind::kFlag)) bound->refuse("true or false.");
+    job.score_bound = bound->text == "true";
+  }
   if (const Setting* tolerance = table.find("tolerance"))
     job.score_tolerance = tolerance->positive();
   const Setting* skip = table.find("skip");

@@ -118,12 +118,13 @@ TEST(JobFile, EncodingAndLineEndsChangeNothing) {
 TEST(JobFile, OverridesReplaceValues) {
   const Job job = parse_jobs(text_of(kJob, {"estimator.MHE 1.5.horizon=all", "model.constants.k=7",
                                             "prior.x=normal(0, 2)", "score.skip = 2",
-                                            "estimator.ekf.method=ukf"}))
+                                            "score.bound=true", "estimator.ekf.method=ukf"}))
                       .at(0);
   EXPECT_EQ(job.estimators.at(0).options.text("horizon", ""), "all");
   EXPECT_THAT(job.model.constants.at(0).values, ElementsAre(7));
   EXPECT_EQ(job.model.prior.at(0).expression.text, "normal(0, 2)");
   EXPECT_EQ(job.score_skip, 2);
+  EXPECT_TRUE(job.score_bound);
   EXPECT_EQ(job.estimators.at(1).name, "ekf");
   EXPECT_EQ(job.estimators.at(1).method.text, "ukf");
 }
