@@ -7,7 +7,7 @@
 #include <map>
 #include <numeric>
 
-#include "model/vector_width.hpp"
+#include "model/vector_math.hpp"
 
 namespace hindsight {
 namespace {
@@ -42,7 +42,7 @@ inline void eliminate(const Compressed& matrix, int j, double* block) {
   }
 }
 
-HINDSIGHT_ANY_WIDTH
+HINDSIGHT_VECTORIZED
 void substitute(const Compressed& lower, const Compressed& upper,
                 std::span<const double> inverse_pivots, double* block) {
   const int size = static_cast<int>(inverse_pivots.size());

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "model/derivative.hpp"
-#include "model/vector_width.hpp"
+#include "model/vector_math.hpp"
 
 namespace hindsight {
 namespace {
@@ -21,7 +21,7 @@ KernelOutput split(const std::vector<Derivative>& entries, std::vector<Position>
 
 }  // namespace
 
-HINDSIGHT_ANY_WIDTH
+HINDSIGHT_VECTORIZED
 void add_multiple(int count, double factor, const double* source, double* target) {
 #pragma omp simd
   for (int l = 0; l < count; ++l) target[l] += factor * source[l];

@@ -8,7 +8,7 @@ add_compile_options(-O0)
 
 file(GLOB support CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${support})
-target_link_libraries(test_support PUBLIC hindsight_model GTest::gmock)
+target_link_libraries(test_support PUBLIC hindsight_estimators GTest::gmock)
 target_compile_definitions(test_support PUBLIC HINDSIGHT_MPIEXEC="${MPIEXEC_EXECUTABLE}")
 
 file(GLOB_RECURSE tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_test.cpp)

@@ -104,8 +104,9 @@ ScalarCostPtr make_density_cost(const DistributionPtr& distribution, const Sourc
   return build(distribution, source);
 }
 
-ScalarCostPtr make_bounds(double lower, double upper) {
+ScalarCostPtr make_bounds(double lower, double upper, bool keeps_clear) {
   auto cost = std::make_unique<ScalarCost>();
+  cost->keeps_clear = keeps_clear;
   cost->lower = lower;
   cost->upper = upper;
   return cost;

@@ -60,6 +60,7 @@ struct ScalarCost {
   DistributionPtr general;
   double lower = -HUGE_VAL;
   double upper = HUGE_VAL;
+  bool keeps_clear = false;  // The model may have no finite slope on a bound.
   Kink kink;
   // Of a density; from its quantiles where it has no moments.
   double mean = 0;
@@ -75,6 +76,6 @@ inline constexpr double kEqualityVariance = 1e-11;
 
 // Throws InputError for a density without a highest point.
 ScalarCostPtr make_density_cost(const DistributionPtr& distribution, const Source& source);
-ScalarCostPtr make_bounds(double lower, double upper);
+ScalarCostPtr make_bounds(double lower, double upper, bool keeps_clear = false);
 
 }  // namespace hindsight::horizon

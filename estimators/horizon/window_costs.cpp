@@ -5,6 +5,26 @@
 
 namespace hindsight::horizon {
 
+namespace {
+
+// The variables under a root, a power or a logarithm.
+std::vector<bool> find_steep_variables(const Model& model) {
+  std::vector<Expr> arguments;
+  for (Expr expr = 0; expr < model.graph.size(); ++expr) {
+    for (const Op op : {Op::kSqrt, Op::kCbrt, Op::kPower, Op::kLog, Op::kLog10, Op::kLog2}) {
+      if (model.graph[expr].op == op) arguments.push_back(model.graph[expr].operands[0]);
+    }
+  }
+  std::vector<bool> steep(model.size());
+  for (const Expr expr : model.graph.closure(arguments)) {
+    const Node& node = model.graph[expr];
+    if (node.op == Op::kVariable && node.operands[0] == kStates) steep[node.operands[1]] = true;
+  }
+  return steep;
+}
+
+}  // namespace
+
 WindowCosts::WindowCosts(const Model& model)
     : source_(model.source),
       constant_(model.size()),
@@ -34,7 +54,8 @@ WindowCosts::WindowCosts(const Model& model)
     if (i >= 0 && constraint.upper) upper[i] = std::min(upper[i], constraint.bound);
     if (i >= 0 && !constraint.upper) lower[i] = std::max(lower[i], constraint.bound);
   }
-  for (const int i : all) bounds_.push_back(make_bounds(lower[i], upper[i]));
+  const std::vector<bool> steep = find_steep_variables(model);
+  for (const int i : all) bounds_.push_back(make_bounds(lower[i], upper[i], steep[i]));
   for (const RandomVector::Component& component : model.prior.components()) {
     const int i = component.loading.front().index;
     if (!constant_[i] || component.distribution->is_normal()) continue;
@@ -45,7 +66,7 @@ WindowCosts::WindowCosts(const Model& model)
                                     "' lies outside its constraints. Widen one of them.");
     }
   }
-  for (const int i : all) supports_.push_back(make_bounds(lower[i], upper[i]));
+  for (const int i : all) supports_.push_back(make_bounds(lower[i], upper[i], steep[i]));
 }
 
 const ScalarCost* WindowCosts::own(const DistributionPtr& distribution) {

@@ -2,7 +2,7 @@
 
 #include "integrators/time/dormand_prince.hpp"
 #include "model/derivative.hpp"
-#include "model/vector_width.hpp"
+#include "model/vector_math.hpp"
 
 namespace hindsight {
 namespace {
@@ -86,7 +86,7 @@ class SymbolicStep {
 };
 
 // `rates` holds the stages one after the other.
-HINDSIGHT_ANY_WIDTH
+HINDSIGHT_VECTORIZED
 void combine_stages(int size, int count, const dp::Row& w, const StepArguments& from,
                     ConstRows rates, Rows point) {
   const std::ptrdiff_t apart = size * rates.stride;
@@ -106,7 +106,7 @@ void combine_stages(int size, int count, const dp::Row& w, const StepArguments& 
   }
 }
 
-HINDSIGHT_ANY_WIDTH
+HINDSIGHT_VECTORIZED
 void measure_error(int count, const ErrorScales& scales, const StepArguments& from, ConstRows rates,
                    ConstRows next, double* squared_error) {
   const std::ptrdiff_t apart = std::ssize(scales.floor) * rates.stride;

@@ -11,6 +11,11 @@ constexpr double kToBoundary = 0.999;
 constexpr double kMostCarried = 1e-3;
 // As a share of its scale, the least distance from a bound that does not hold the term.
 constexpr double kLeastMargin = 1e-4;
+// As kEqualityVariance. A bound gives less, since the model may not be defined beyond it.
+constexpr double kBoundVariance = 1e-14;
+// In units of the scale, what does not count as a change of the active set.
+constexpr double kNegligiblePull = 1e-5;
+constexpr double kNegligibleGap = 1e-9;
 
 // Where a term starts, seen from its bound.
 double starting_distance(double distance, double multiplier, double scale, double room, double mu) {
@@ -83,8 +88,8 @@ void Barrier::add_to_newton(const double* values, double mu, double* slopes, dou
     split.s_target = mu * split.zp * both;
     split.p_target = mu * split.zs * both;
     // The last term shortens the multiplier's step, and leaves the solution where it is.
-    split.weight =
-        1 / (split.s_ratio + split.p_ratio + kEqualityVariance * hinge.scale * hinge.scale);
+    const double give = hinge.kind == Hinge::Kind::kBound ? kBoundVariance : kEqualityVariance;
+    split.weight = 1 / (split.s_ratio + split.p_ratio + give * hinge.scale * hinge.scale);
     split.gap = hinge.distance(values) - split.s_target + split.p_target;
     slopes[hinge.term] -= hinge.sign * (split.z - split.weight * split.gap);
     weights[hinge.term] += split.weight;
@@ -111,13 +116,14 @@ Barrier::Reach Barrier::follow(const double* step) {
   return reach;
 }
 
-double Barrier::cost(double share, double mu) const {
+double Barrier::cost(const double* values, double share, double mu) const {
   double sum = 0;
   double product = 1;  // One logarithm serves many hinges.
   for (const Split& split : splits_) {
     const double s = split.s + share * split.ds;
     const double p = split.p + share * split.dp;
-    sum += split.hinge.above * s + split.hinge.below * p;
+    sum += split.hinge.above * s + split.hinge.below * p -
+           (split.z + split.dz) * (split.hinge.distance(values) - s + p);
     product *= (s * split.zs) * (p * split.zp);
     if (product < 1e-200 || product > 1e200) {
       sum -= mu * std::log(product);
@@ -152,12 +158,12 @@ double Barrier::violation() const {
 bool Barrier::keeps_active_set(const double* step) const {
   return std::all_of(splits_.begin(), splits_.end(), [&](const Split& split) {
     const double change = split.hinge.sign * step[split.hinge.term];
-    if (split.weight * split.hinge.scale * split.hinge.scale < 1) {
-      const double distance = split.s - split.p;
-      return distance * (distance + change) > 0;
-    }
+    const double distance = split.s - split.p;
     const double pull = -split.weight * change;
-    return split.zs + pull > 0 && split.zp - pull > 0;
+    const double slack = kNegligiblePull / split.hinge.scale;
+    const bool stays_on_its_side = distance * (distance + change) > 0 ||
+                                   std::abs(distance + change) < kNegligibleGap * split.hinge.scale;
+    return stays_on_its_side && split.zs + pull > -slack && split.zp - pull > -slack;
   });
 }
 

@@ -30,8 +30,8 @@ class Barrier {
 
   void add_to_newton(const double* values, double mu, double* slopes, double* weights);
   Reach follow(const double* step);
-  // The cost after this share of the step.
-  double cost(double share, double mu) const;
+  // The hinges' part of the Lagrangian after this share of the step, which gave `values`.
+  double cost(const double* values, double share, double mu) const;
   void move(double primal, double dual);
 
   // The penalty on the constraints that are broken. Zero if the window is feasible.

@@ -6,7 +6,7 @@
 // exact penalty, so that a window with no feasible point still has a solution, which shows it.
 #pragma once
 
-#include <vector>
+#include <algorithm>
 
 #include "estimators/horizon/window.hpp"
 
@@ -35,10 +35,14 @@ void visit_hinges(const ScalarCost& cost, int term, double scale, const Visit& v
     visit(Hinge{Hinge::Kind::kEquality, term, 1, cost.lower, penalty, penalty, scale});
     return;
   }
-  if (cost.lower > -HUGE_VAL)
-    visit(Hinge{Hinge::Kind::kBound, term, 1, cost.lower, 0, penalty, scale});
-  if (cost.upper < HUGE_VAL)
-    visit(Hinge{Hinge::Kind::kBound, term, -1, cost.upper, 0, penalty, scale});
+  const double clearance =
+      cost.keeps_clear ? std::min(1e-8 * scale, (cost.upper - cost.lower) / 4) : 0;
+  if (cost.lower > -HUGE_VAL) {
+    visit(Hinge{Hinge::Kind::kBound, term, 1, cost.lower + clearance, 0, penalty, scale});
+  }
+  if (cost.upper < HUGE_VAL) {
+    visit(Hinge{Hinge::Kind::kBound, term, -1, cost.upper - clearance, 0, penalty, scale});
+  }
   if (const double slope = cost.kink.slope; slope > 0) {
     visit(Hinge{Hinge::Kind::kKink, term, 1, cost.kink.at, slope, slope, scale});
   }

@@ -159,7 +159,7 @@ void InteriorPoint::set_values(Window& window, double share) {
 double InteriorPoint::search(Window& window, double reach, double squared_length, double penalty) {
   const bool checked = squared_length > kUnchecked;
   const auto merit = [&](double share) {
-    return cost_ + barrier_.cost(share, mu_) + defect_merit(window, penalty);
+    return cost_ + barrier_.cost(window.values.data(), share, mu_) + defect_merit(window, penalty);
   };
   const double start = checked ? merit(0) : 0;
   const double rounding = 1e-13 * std::abs(start);
