@@ -16,6 +16,8 @@ class ClippedFilter final : public ExtendedFilter {
       : ExtendedFilter(model, options), bounds_(model.constraints) {}
 
  private:
+  bool is_constrained() const override { return true; }
+
   Status constrain(Gaussian& posterior, const Sample& /*sample*/) override {
     const auto breaks = [&](const Constraint& bound) {
       const double value = posterior.mean[bound.bounded];

@@ -29,6 +29,8 @@ class ConstrainedFilter final : public ExtendedFilter {
         conditioner_(model.size(), static_cast<int>(equalities_.size()), model.size()) {}
 
  private:
+  bool is_constrained() const override { return true; }
+
   Status constrain(Gaussian& posterior, const Sample& sample) override {
     projection_.set_metric(posterior.root, posterior.width);
     const Status status =

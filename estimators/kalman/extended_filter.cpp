@@ -7,22 +7,26 @@
 namespace hindsight {
 
 ExtendedFilter::ExtendedFilter(const Model& model, const Options& options)
-    : GaussianFilter(
-          model, options,
-          {.propagated = model.size() + static_cast<int>(model.process_noise.components().size())}),
+    : GaussianFilter(model, options, {.order = 1},
+                     model.size() + static_cast<int>(model.process_noise.components().size())),
       disturbance_count_(model.disturbance_count()),
-      transition_(model, {.order = 1}),
       outputs_(model, model.outputs, {.order = 1}),
-      jacobian_(static_cast<std::size_t>(model.size()) *
-                std::max(model.size() + disturbance_count_, model.output_count())) {}
+      motion_(static_cast<std::size_t>(model.size()) * (1 + model.size() + disturbance_count_)),
+      jacobian_(static_cast<std::size_t>(model.size()) * model.output_count()) {
+  if (can_unroll(model)) use(write_step(model));
+}
 
-void ExtendedFilter::propagate(const Gaussian& state, const Interval& interval, Gaussian& next) {
+const double* ExtendedFilter::move(const Gaussian& state, const Intervals& over) {
+  transition().linearize(1, ConstRows(state.mean.data()), ConstRows(process_noise().mean.data()),
+                         over, {motion_.data()}, {motion_.data() + state.size()});
+  return motion_.data();
+}
+
+void ExtendedFilter::propagate(const Gaussian& state, Gaussian& next) {
   const int size = state.size();
   const NoiseMoments& noise = process_noise();
-  const Intervals over{{ConstRows(interval.inputs.data()), &interval.start}, &interval.length};
-  transition_.linearize(1, ConstRows(state.mean.data()), ConstRows(noise.mean.data()), over,
-                        {next.mean.data()}, {jacobian_.data()});
-  const Strided jacobian{jacobian_.data(), 1, size};
+  const Strided jacobian{motion_.data() + size, 1, size};
+  std::copy_n(motion_.begin(), size, next.mean.begin());
   next.width = noise.width + state.width;
   fill_rows(size, noise.width, 0, next.root);
   multiply({size, size, state.width}, jacobian, state.root, next.root.from(0, noise.width));
@@ -54,6 +58,30 @@ void ExtendedFilter::observe(Gaussian& prior, const Gaussian& about, const Sampl
     for (int j = 0; j < outputs.size(); ++j)
       observation.spreads[j] += std::abs(jacobian(j, i)) * sd;
   }
+}
+
+UnrolledStep ExtendedFilter::write_step(const Model& model) const {
+  const int size = model.size();
+  const NoiseMoments& noise = process_noise();
+  StepWriter writer(model, lanes());
+  SymbolicGaussian next;
+  for (int i = 0; i < size; ++i) {
+    const auto slope = [&](int column) { return writer.moved(size + i + column * size); };
+    Symbols row(lanes(), writer.zero());
+    for (const auto& [source, lane, value] : noise.root) {
+      if (source >= disturbance_count_) continue;
+      row[lane] = row[lane] + slope(size + source) * writer.setting(value);
+    }
+    for (int k = 0; k < size; ++k) {
+      for (int j = 0; j <= k; ++j) {
+        row[noise.width + j] = row[noise.width + j] + slope(k) * writer.last_root(k, j);
+      }
+    }
+    next.mean.push_back(writer.moved(i));
+    next.root.push_back(row);
+  }
+  writer.add_process_noise(next);
+  return {writer, next, writer.linearized_outputs(next)};
 }
 
 std::unique_ptr<Filter> make_ekf(const ModelPtr& model, const Options& options) {

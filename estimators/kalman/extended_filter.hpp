@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "estimators/kalman/gaussian_filter.hpp"
-#include "integrators/time/transition.hpp"
 
 namespace hindsight {
 
@@ -15,14 +14,16 @@ class ExtendedFilter : public GaussianFilter {
   ExtendedFilter(const Model& model, const Options& options);
 
  private:
-  void propagate(const Gaussian& state, const Interval& interval, Gaussian& next) final;
+  const double* move(const Gaussian& state, const Intervals& over) final;
+  void propagate(const Gaussian& state, Gaussian& next) final;
   void observe(Gaussian& prior, const Gaussian& about, const Sample& sample,
                Observation& observation) final;
+  UnrolledStep write_step(const Model& model) const;
 
   int disturbance_count_;
-  Transition transition_;
   StateFunction outputs_;
-  std::vector<double> jacobian_;
+  std::vector<double> motion_;    // The next mean, then its Jacobian.
+  std::vector<double> jacobian_;  // Of the outputs.
 };
 
 }  // namespace hindsight

@@ -13,6 +13,8 @@ namespace {
 constexpr double kSettled = 1e-9;
 constexpr double kUnsettled = 1e-2;
 
+constexpr auto is_missing = [](double value) { return std::isnan(value); };
+
 Estimate sized_estimate(std::size_t size, std::size_t outputs) {
   Estimate estimate;
   estimate.mean.resize(size);
@@ -33,7 +35,8 @@ double largest_move(const std::vector<double>& from, const Gaussian& to) {
 
 }  // namespace
 
-GaussianFilter::GaussianFilter(const Model& model, const Options& options, Lanes lanes)
+GaussianFilter::GaussianFilter(const Model& model, const Options& options, const Needs& needs,
+                               int lanes)
     : iterations_(options.whole("iterations", 1, 1, 1000)),
       disturbance_count_(model.disturbance_count()),
       noise_interval_(model.continuous ? model.dt : 0),
@@ -41,15 +44,14 @@ GaussianFilter::GaussianFilter(const Model& model, const Options& options, Lanes
       process_noise_(model.process_noise),
       measurement_noise_(model.measurement_noise),
       has_exact_sensor_(measurement_noise_.width < model.output_count()),
-      state_(model.size(), lanes.propagated),
+      transition_(model, needs),
+      state_(model.size(), lanes),
       next_(state_),
-      observation_{{model.output_count(), lanes.propagated + lanes.observed},
-                   std::vector<double>(model.output_count())},
-      conditioner_(model.size(), model.output_count(),
-                   lanes.propagated + lanes.observed + measurement_noise_.width),
+      observation_{{model.output_count(), lanes}, std::vector<double>(model.output_count())},
+      conditioner_(model.size(), model.output_count(), lanes + measurement_noise_.width),
       row_of_output_(model.output_count()),
       last_mean_(model.size()),
-      scratch_(static_cast<std::size_t>(model.size()) * lanes.propagated),
+      scratch_(static_cast<std::size_t>(model.size()) * lanes),
       estimate_(sized_estimate(model.size(), model.output_count())),
       predicted_(sized_estimate(model.size(), 0)) {}
 
@@ -60,30 +62,62 @@ void GaussianFilter::start(const RandomKey& /*key*/) {
   for (const auto& [row, lane, value] : prior_.root) state_.root[row][lane] = value;
   triangularize(state_);
   estimate_.log_likelihood = 0;
+  moved_ = nullptr;
+  earlier_failures_ = transition_.failures();
 }
 
 void GaussianFilter::predict(const Interval& interval) {
+  finish_prediction();
   if (state_.width != state_.size()) triangularize(state_);
-  propagate(state_, interval, next_);
+  noise_ratio_ = noise_interval_ > 0 ? interval.length / noise_interval_ : 1;
+  moved_ = move(state_, {{ConstRows(interval.inputs.data()), &interval.start}, &interval.length});
+}
+
+void GaussianFilter::finish_prediction() {
+  if (moved_ == nullptr) return;
+  moved_ = nullptr;
+  propagate(state_, next_);
   std::swap(state_, next_);
-  const double ratio = noise_interval_ > 0 ? interval.length / noise_interval_ : 1;
   for (int i = 0; i < state_.size(); ++i) {
-    state_.mean[i] += ratio * process_noise_.mean[disturbance_count_ + i];
+    state_.mean[i] += noise_ratio_ * process_noise_.mean[disturbance_count_ + i];
   }
-  const double root_ratio = std::sqrt(ratio);
+  const double root_ratio = std::sqrt(noise_ratio_);
   for (const auto& [row, lane, value] : process_noise_.root) {
     if (row >= disturbance_count_)
       state_.root[row - disturbance_count_][lane] += root_ratio * value;
   }
 }
 
+void GaussianFilter::assign(int variable, double value) {
+  finish_prediction();
+  state_.mean[variable] = value;
+}
+
+void GaussianFilter::add_counters(Counters& counters) const {
+  const std::int64_t failures = transition_.failures() - earlier_failures_;
+  if (failures > 0) counters["failed_integrations"] += failures;
+}
+
 const Estimate& GaussianFilter::predicted() {
+  finish_prediction();
   report(state_, Status::kOk, predicted_);
   return predicted_;
 }
 
 const Estimate& GaussianFilter::correct(const Sample& sample) {
-  const auto is_missing = [](double value) { return std::isnan(value); };
+  if (!unrolled_ || moved_ == nullptr ||
+      std::any_of(sample.measurements.begin(), sample.measurements.end(), is_missing)) {
+    finish_prediction();
+    update(sample);
+    return estimate_;
+  }
+  (*unrolled_)(std::exchange(moved_, nullptr), noise_ratio_, state_, sample, next_, estimate_);
+  std::swap(state_, next_);
+  if (is_constrained()) report(state_, constrain(state_, sample), estimate_);
+  return estimate_;
+}
+
+void GaussianFilter::update(const Sample& sample) {
   const bool blind =
       std::all_of(sample.measurements.begin(), sample.measurements.end(), is_missing);
   if (!blind) observe(state_, state_, sample, observation_);
@@ -102,7 +136,6 @@ const Estimate& GaussianFilter::correct(const Sample& sample) {
     estimate_.log_likelihood = -std::numeric_limits<double>::infinity();
   }
   report(state_, status, estimate_);
-  return estimate_;
 }
 
 Status GaussianFilter::iterate(const Sample& sample) {

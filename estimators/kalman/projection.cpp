@@ -3,14 +3,17 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "estimators/kalman/products.hpp"
 
 namespace hindsight {
 namespace {
 
-// Relative to a constraint's spread and to the size of its terms, what counts as zero.
+// Relative to a constraint's spread, what counts as zero: kCancellation where the point has no way
+// to move, and kResolution elsewhere. kRounding is the same for the size of its terms.
 constexpr double kCancellation = 1e-9;
+constexpr double kResolution = 1e-14;
 constexpr double kRounding = 1e-12;
 // In sd, the move at which relinearising stops.
 constexpr double kSettled = 1e-8;
@@ -23,6 +26,7 @@ Projection::Projection(const Model& model, int most_lanes)
       variables_(constraints_.size()),
       function_(model, model.constraint_values(), {.order = 1}),
       active_(function_.size(), most_lanes),
+      resolutions_(constraints_.size()),
       sds_(model.size()),
       values_(constraints_.size()),
       jacobian_(constraints_.size() * sds_.size()),
@@ -66,7 +70,7 @@ Projection::Slack Projection::slack(int constraint, const std::vector<double>& p
   for (const int i : variables_[constraint]) {
     const double slope = gradient(constraint, i);
     result.value += slope * (point[i] - about_[i]);
-    result.tolerance += std::abs(slope) * (kCancellation * sds_[i] +
+    result.tolerance += std::abs(slope) * (resolutions_[constraint] * sds_[i] +
                                            kRounding * (std::abs(point[i]) + std::abs(origin_[i])));
   }
   return result;
@@ -108,7 +112,7 @@ bool Projection::solve_linear() {
     row(c, normal_.data());
     if (!active_.enforce(c, constraints_[c].equality, slack(c, solution_).value, normal_.data(),
                          kCancellation * spread(c))) {
-      return false;
+      return std::exchange(resolutions_[c], kCancellation) < kCancellation && solve_linear();
     }
     for (int i = 0; i < std::ssize(solution_); ++i) {
       solution_[i] = origin_[i] + dot(width_, root_[i], active_.solution());
@@ -160,6 +164,7 @@ bool Projection::restore(const Conditions& at) {
 Status Projection::project(const Conditions& at, std::span<double> point) {
   std::copy(point.begin(), point.end(), origin_.begin());
   about_ = origin_;
+  std::fill(resolutions_.begin(), resolutions_.end(), kResolution);
   linearize(at);
   Status status = Status::kOk;
   if (holds()) {

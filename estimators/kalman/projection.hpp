@@ -56,6 +56,7 @@ class Projection {
   ActiveSet active_;
   ConstRows root_;
   int width_ = 0;
+  std::vector<double> resolutions_;  // Of each constraint, as a share of its spread.
   std::vector<double> sds_;
   std::vector<double> values_;
   std::vector<double> jacobian_;

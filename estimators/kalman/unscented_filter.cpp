@@ -12,10 +12,10 @@
 // iterated update is the posterior linearisation of Garcia-Fernandez et al. (2015).
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "estimators/kalman/gaussian_filter.hpp"
 #include "estimators/kalman/kalman.hpp"
-#include "integrators/time/transition.hpp"
 
 namespace hindsight {
 namespace {
@@ -39,9 +39,10 @@ class SigmaRule {
   int columns() const { return columns_; }
   int points() const { return 2 * columns_ + 1; }
 
-  void place(int column, double deviation, double* points) const {
-    points[1 + column] = points[0] + reach_ * deviation;
-    points[1 + columns_ + column] = points[0] - reach_ * deviation;
+  template <class Number>
+  void place(int column, Number deviation, Number* points) const {
+    points[1 + column] = points[0] + deviation * reach_;
+    points[1 + columns_ + column] = points[0] - deviation * reach_;
   }
 
   void place_all(const Gaussian& gaussian, Rows points) const {
@@ -54,19 +55,18 @@ class SigmaRule {
   }
 
   // Writes n slopes and n + 1 further lanes, and returns the mean.
-  double summarize(const double* values, double* slopes, double* bends) const {
-    const double* const ahead = values + 1;
-    const double* const behind = ahead + columns_;
+  template <class Number>
+  Number summarize(const Number* values, Number* slopes, Number* bends) const {
+    const Number* const ahead = values + 1;
+    const Number* const behind = ahead + columns_;
     const double rate = 1 / reach_;
-    double total = 0;
     for (int j = 0; j < columns_; ++j) {
       slopes[j] = (ahead[j] - behind[j]) * (rate / 2);
       bends[j] = ((ahead[j] - values[0]) + (behind[j] - values[0])) * (rate / 2);
-      total += bends[j];
     }
-    const double mean_bend = total / columns_;
-    for (int j = 0; j < columns_; ++j) bends[j] -= mean_bend;
-    bends[columns_] = shift_weight_ * total * rate;
+    const Number total = std::accumulate(bends + 1, bends + columns_, bends[0]);
+    for (int j = 0; j < columns_; ++j) bends[j] = bends[j] - total * (1.0 / columns_);
+    bends[columns_] = total * (shift_weight_ * rate);
     return values[0] + total * rate;
   }
 
@@ -87,19 +87,23 @@ std::vector<int> disturbed_lanes(const Model& model) {
   return lanes;
 }
 
+int motion_columns(const Model& model) {
+  return model.size() + static_cast<int>(disturbed_lanes(model).size());
+}
+
 int propagated_lanes(const Model& model) {
-  return static_cast<int>(model.process_noise.components().size() + disturbed_lanes(model).size()) +
-         2 * model.size() + 1;
+  return static_cast<int>(model.process_noise.components().size()) + model.size() +
+         motion_columns(model) + 1;
 }
 
 class UnscentedFilter final : public GaussianFilter {
  public:
   UnscentedFilter(const Model& model, const Options& options)
-      : GaussianFilter(model, options, {.propagated = propagated_lanes(model)}),
+      : GaussianFilter(model, options, {.lanes = 2 * motion_columns(model) + 1},
+                       propagated_lanes(model)),
         disturbed_lanes_(disturbed_lanes(model)),
-        motion_rule_(model.size() + static_cast<int>(disturbed_lanes_.size()), options),
+        motion_rule_(motion_columns(model), options),
         output_rule_(model.size(), options),
-        transition_(model, {.lanes = motion_rule_.points()}),
         outputs_(model, model.outputs, {.lanes = output_rule_.points()}),
         points_(model.size(), motion_rule_.points()),
         disturbances_(model.disturbance_count(), motion_rule_.points()),
@@ -107,6 +111,7 @@ class UnscentedFilter final : public GaussianFilter {
         slopes_(motion_rule_.columns()),
         widened_(model.size(), 2 * model.size()) {
     place_disturbances(model.size());
+    if (can_unroll(model)) use(write_step(model));
   }
 
  private:
@@ -123,21 +128,68 @@ class UnscentedFilter final : public GaussianFilter {
     }
   }
 
-  void propagate(const Gaussian& state, const Interval& interval, Gaussian& next) override {
-    const int size = state.size();
-    const int noise_width = process_noise().width;
+  const double* move(const Gaussian& state, const Intervals& over) override {
     motion_rule_.place_all(state, points_);
-    const Intervals over{{ConstRows(interval.inputs.data()), &interval.start}, &interval.length};
-    transition_.advance(motion_rule_.points(), points_, disturbances_, over, images_);
-    next.width = noise_width + size + motion_rule_.columns() + 1;
-    fill_rows(size, noise_width, 0, next.root);
-    for (int i = 0; i < size; ++i) {
-      double* const row = next.root[i];
-      next.mean[i] = motion_rule_.summarize(images_[i], slopes_.data(), row + noise_width + size);
-      for (int j = 0; j < motion_rule_.columns(); ++j) {
-        row[j < size ? noise_width + j : disturbed_lanes_[j - size]] = slopes_[j];
-      }
+    transition().advance(motion_rule_.points(), points_, disturbances_, over, images_);
+    return images_[0];
+  }
+
+  // Fills one row of the predicted root from one variable's images, and returns their mean.
+  template <class Number>
+  Number summarize_motion(const Number* images, Number* slopes, Number* row) const {
+    const int size = output_rule_.columns();
+    const int noise_width = process_noise().width;
+    const Number mean = motion_rule_.summarize(images, slopes, row + noise_width + size);
+    for (int j = 0; j < motion_rule_.columns(); ++j) {
+      row[j < size ? noise_width + j : disturbed_lanes_[j - size]] = slopes[j];
     }
+    return mean;
+  }
+
+  void propagate(const Gaussian& state, Gaussian& next) override {
+    next.width = lanes();
+    fill_rows(state.size(), process_noise().width, 0, next.root);
+    for (int i = 0; i < state.size(); ++i) {
+      next.mean[i] = summarize_motion(images_[i], slopes_.data(), next.root[i]);
+    }
+  }
+
+  UnrolledStep write_step(const Model& model) const {
+    StepWriter writer(model, lanes());
+    SymbolicGaussian next{{}, std::vector(model.size(), Symbols(lanes(), writer.zero()))};
+    Symbols images(motion_rule_.points());
+    Symbols slopes(motion_rule_.columns());
+    int index = 0;
+    for (Symbols& row : next.root) {
+      for (Symbol& image : images) image = writer.moved(index++);
+      next.mean.push_back(summarize_motion(images.data(), slopes.data(), row.data()));
+    }
+    writer.add_process_noise(next);
+    // Sigma points would only find the slopes of a linear output again.
+    if (writer.has_linear_outputs()) return {writer, next, writer.linearized_outputs(next)};
+    writer.triangularize(next);
+    return {writer, next, write_outputs(writer, next)};
+  }
+
+  SymbolicGaussian write_outputs(StepWriter& writer, const SymbolicGaussian& prior) const {
+    const int size = output_rule_.columns();
+    std::vector<Symbols> points(output_rule_.points());
+    for (int i = 0; i < size; ++i) {
+      Symbols row(points.size(), prior.mean[i]);
+      for (int j = 0; j < size; ++j) output_rule_.place(j, prior.root[i][j], row.data());
+      for (std::size_t p = 0; p < points.size(); ++p) points[p].push_back(row[p]);
+    }
+    std::vector<Symbols> images(outputs_.size());
+    for (const Symbols& point : points) {
+      const Symbols values = writer.outputs_at(point);
+      for (std::size_t j = 0; j < images.size(); ++j) images[j].push_back(values[j]);
+    }
+    SymbolicGaussian outputs;
+    for (const Symbols& values : images) {
+      Symbol* const row = outputs.root.emplace_back(points.size()).data();
+      outputs.mean.push_back(output_rule_.summarize(values.data(), row, row + size));
+    }
+    return outputs;
   }
 
   void observe(Gaussian& prior, const Gaussian& about, const Sample& sample,
@@ -203,7 +255,6 @@ class UnscentedFilter final : public GaussianFilter {
   std::vector<int> disturbed_lanes_;
   SigmaRule motion_rule_;
   SigmaRule output_rule_;
-  Transition transition_;
   StateFunction outputs_;
   Batch points_;
   Batch disturbances_;

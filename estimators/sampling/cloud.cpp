@@ -81,6 +81,11 @@ Motion::Motion(const ModelPtr& model, int lanes)
   }
 }
 
+void Motion::add_counters(Counters& counters) const {
+  const std::int64_t failures = transition_.failures() - earlier_failures_;
+  if (failures > 0) counters["failed_integrations"] += failures;
+}
+
 void Motion::advance(const StoredInterval& interval, RandomStream& stream, int count,
                      ConstRows points, Rows next) {
   const int chunk = static_cast<int>(noise_.lanes());

@@ -42,6 +42,10 @@ class Motion {
  public:
   Motion(const ModelPtr& model, int lanes);
 
+  // Counts the integrations that fail, from start() on.
+  void start() { earlier_failures_ = transition_.failures(); }
+  void add_counters(Counters& counters) const;
+
   // `next` must not overlap `points`.
   void advance(const StoredInterval& interval, RandomStream& stream, int count, ConstRows points,
                Rows next);
@@ -55,6 +59,7 @@ class Motion {
  private:
   ModelPtr model_;
   Transition transition_;
+  std::int64_t earlier_failures_ = 0;
   std::vector<double> noise_mean_;
   std::vector<int> noisy_;  // The variables to which anything is added.
   Batch noise_;

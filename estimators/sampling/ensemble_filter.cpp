@@ -59,6 +59,7 @@ class EnsembleFilter final : public Filter {
     model_->prior.sample(stream_, count_, members_);
     estimate_.log_likelihood = 0;
     replaced_ = 0;
+    motion_.start();
   }
 
   void predict(const Interval& interval) override {
@@ -94,6 +95,7 @@ class EnsembleFilter final : public Filter {
   }
 
   void add_counters(Counters& counters) const override {
+    motion_.add_counters(counters);
     if (replaced_ > 0) counters["nan_members"] += replaced_;
   }
 

@@ -82,6 +82,7 @@ void ParticleFilter::start(const RandomKey& key) {
   last_log_total_ = std::log(settings_.count);
   std::fill(assigned_.begin(), assigned_.end(), Estimate::kNone);
   lost_ = tempered_ = 0;
+  motion_.start();
   estimate_.log_likelihood = 0;
 }
 
@@ -99,6 +100,7 @@ void ParticleFilter::assign(int variable, double value) {
 }
 
 void ParticleFilter::add_counters(Counters& counters) const {
+  motion_.add_counters(counters);
   if (lost_ > 0) counters["nan_particles"] += lost_;
   if (tempered_ > 0) counters["tempered_steps"] += tempered_;
 }
