@@ -1,0 +1,18 @@
+"""MHE against hand-written CasADi"""
+
+from harness.bench import JOBS, Bench
+from harness.comparison import Work, compare
+from harness.peer import Peer
+from harness.table import Table
+
+SOLVERS = {"ipopt": "Ipopt", "fatrop": "Fatrop", "sqpmethod": "Gauss-Newton SQP as generated C"}
+
+
+def run(bench: Bench) -> list[Table]:
+    peers = [Peer("CasADi", "casadi_reactor", SOLVERS[name], {"solver": name}) for name in SOLVERS]
+    settings = {"estimator.it.method": "mhe", "estimator.it.horizon": 11, "output.runs": 10}
+    works = [
+        Work(f"MHE, {name} reactor, N = 11", JOBS / job, peers, 10, settings)
+        for name, job in [("two-species", "reactor.toml"), ("three-species", "three_species.toml")]
+    ]
+    return [compare(bench, works)]

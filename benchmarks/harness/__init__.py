@@ -1,0 +1,1 @@
+"""Runs both sides of a comparison, and lays out what it measured."""
