@@ -187,7 +187,7 @@ BellRule::Sum BellRule::sum(int order, double reach) {
     extend_rule(noise.rule(order), unit(j), points_, terms_);
   }
   const FactorValues& values = fibre_.evaluate(points_);
-  Sum result;
+  Sum result{.edge_count = values.edges.size() / values.count};
   for (int i = 0; i < values.count; ++i) terms_[i] += values.logs[i];
   result.log = log_sum_of(terms_);
   for (int row = 0; row < std::ssize(edges_); ++row) {
@@ -228,39 +228,49 @@ std::optional<double> BellRule::cut_by_edges(double reach, double tolerance, boo
   return result;
 }
 
-std::optional<double> BellRule::integrate(const Point& start, double tolerance, double floor) {
-  const bool fits = fit(start, 1, 2);
-  // Far from all mass the previous density is too rough for a bell, and any rule will do.
-  if (!fits) {
-    if (fibre_.split().free_states > 0) return std::nullopt;
-    bell_ = first_;
-    bell_.centre = start;
-    edges_.clear();
-    const double plain = sum(3, 0).log;
-    return plain < floor - 10 ? std::optional(plain) : std::nullopt;
-  }
-  const double reach = reach_of(tolerance);
-  double before = ruled_.empty() ? bell_.peak + bell_.log_volume + kLogRootTwoPi * fitted_.size()
-                                 : sum(2, reach).log;
-  for (const int order : {3, 5, 8}) {
+// Far from all mass the previous density is too rough for a bell, and the noise's own rule will do.
+std::optional<double> BellRule::without_bell(const Point& start, const Demand& demand) {
+  if (fibre_.split().free_states > 0) return std::nullopt;
+  bell_ = first_;
+  bell_.centre = start;
+  edges_.clear();
+  const double coarse = sum(2, 0).log;
+  const Sum fine = sum(3, 0);
+  if (std::max(coarse, fine.log) < demand.floor) return fine.log;
+  const bool agree = fine.edge_count == 0 && std::abs(fine.log - coarse) < 10 * demand.at(fine.log);
+  return agree ? std::optional(fine.log) : std::nullopt;
+}
+
+std::optional<double> BellRule::integrate(const Point& start, const Demand& demand) {
+  if (!fit(start, std::numbers::sqrt3, 2)) return without_bell(start, demand);
+  const double of_bell = bell_.peak + bell_.log_volume + kLogRootTwoPi * fitted_.size();
+  const double reach = reach_of(demand.tolerance);
+  double before = ruled_.empty() ? of_bell : kInfinity;
+  for (const int order : {2, 3, 5, 8}) {
     const Sum now = sum(order, reach);
     if (!now.clear) {
       const double cut = now.log + cut_by_edges(reach, 1, false).value_or(0);
-      if (now.log < floor || (cut < floor && now.edge_bend < 0.1)) return cut;
+      const double tolerance = demand.at(now.edge_bend < 0.1 ? cut : now.log);
       const bool exact = ruled_.empty() && now.misfit + now.edge_bend < 30 * tolerance;
-      return exact && cut_by_edges(reach, tolerance, false) ? std::optional(cut) : std::nullopt;
+      return tolerance == 1 || (exact && cut_by_edges(reach, tolerance, false)) ? std::optional(cut)
+                                                                                : std::nullopt;
     }
-    // The difference is the error of the lower order, and the higher is far better.
-    if (now.log < floor || std::abs(now.log - before) < 10 * tolerance) return now.log;
+    // The difference is the error of the lower order, and the higher is far better. Odd terms
+    // cancel in the lowest rule and count squared.
+    const double difference =
+        std::abs(now.log - before) + (order == 2 ? now.misfit * now.misfit : 0);
+    const double tolerance = demand.at(now.log);
+    if (tolerance == 1 || difference < (order == 2 ? 1 : 10) * tolerance) return now.log;
     before = now.log;
   }
   return std::nullopt;
 }
 
-std::optional<double> BellRule::maximise(const Point& start, double tolerance, double floor) {
+std::optional<double> BellRule::maximise(const Point& start, const Demand& demand) {
+  const auto [tolerance, floor] = demand;
   if (!ruled_.empty()) return std::nullopt;
   if (!fit(start, 0.1, 0.1 * std::cbrt(tolerance * tolerance))) {
-    const bool hopeless = fibre_.split().free_states == 0 && bell_.peak < floor - 10;
+    const bool hopeless = fibre_.split().free_states == 0 && bell_.peak < floor;
     return hopeless ? std::optional(bell_.peak) : std::nullopt;
   }
   const double cut = cut_by_edges(0, 1, true).value_or(0);

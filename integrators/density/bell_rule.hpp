@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "integrators/density/fibre.hpp"
+#include "integrators/density/line_search.hpp"
 
 namespace hindsight::density {
 
@@ -18,10 +19,9 @@ class BellRule {
 
   // About where the free columns have their mass.
   Point centre(const Point& target) const;
-  // Of the fibre last aimed at. Nothing, where the bell does not fit. A value below `floor` is
-  // returned unchecked.
-  std::optional<double> integrate(const Point& start, double tolerance, double floor);
-  std::optional<double> maximise(const Point& start, double tolerance, double floor);
+  // Of the fibre last aimed at. Nothing, where the bell does not fit.
+  std::optional<double> integrate(const Point& start, const Demand& demand);
+  std::optional<double> maximise(const Point& start, const Demand& demand);
 
  private:
   struct Bell {
@@ -41,11 +41,13 @@ class BellRule {
     double misfit = 0;     // The largest distance of the logarithm from the bell's.
     double edge_bend = 0;  // That of a near edge from its plane, in standard deviations.
     bool clear = true;     // No edge is near.
+    std::size_t edge_count = 0;
   };
 
   bool fit_once(double spacing);
   bool fit(const Point& start, double spacing, double most_depth);
   Sum sum(int order, double reach);
+  std::optional<double> without_bell(const Point& start, const Demand& demand);
   std::optional<double> cut_by_edges(double reach, double tolerance, bool of_peak) const;
 
   Dynamics& dynamics_;

@@ -35,9 +35,14 @@ CellMaker::CellMaker(const Frame& frame, const Factors& factors, int order)
       lattice_(Lattice::get(Lattice::Kind::kGauss, frame.size, order)) {}
 
 void CellMaker::evaluate_factors() {
-  states_.resize(points_.size());
-  for (std::size_t i = 0; i < points_.size(); ++i) states_[i] = frame_.state(points_[i]);
-  factors_.evaluate(states_, values_);
+  const int count = static_cast<int>(points_.size());
+  to_rows(frame_.size, points_, rows_);
+  make_room(states_, frame_.size, count);
+  for (int i = 0; i < frame_.size; ++i) {
+    std::fill_n(states_[i], count, frame_.centre[i]);
+    for (int j = 0; j < frame_.size; ++j) add_row(count, frame_.axes[i][j], rows_[j], states_[i]);
+  }
+  factors_.evaluate(count, states_, values_);
 }
 
 // At the nodes, then at the corners.
@@ -191,9 +196,8 @@ void CellMaker::cut(Cell& cell, const std::vector<int>& edges) {
 
 void CellMaker::take_logs(Cell& cell, const Patch* patch) {
   const int count = lattice_.count();
-  cell.logs.assign(count, 0);
-  if (patch != nullptr) patch->evaluate(std::span(points_).first(count), cell.logs.data());
-  for (int i = 0; i < count; ++i) cell.logs[i] += values_.logs[i];
+  cell.logs.assign(values_.logs.begin(), values_.logs.begin() + count);
+  if (patch != nullptr) patch->add_to(count, rows_, cell.logs.data());
 }
 
 // Gauss's rule is exact to twice the degree that its nodes can show. So where the logarithm is

@@ -49,7 +49,8 @@ class CellMaker {
   const Factors& factors_;
   const Lattice& lattice_;
   std::vector<Point> points_;
-  std::vector<Point> states_;
+  Batch rows_;  // The same points.
+  Batch states_;
   FactorValues values_;
   std::vector<double> densities_;
   std::vector<double> logs_;

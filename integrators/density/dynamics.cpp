@@ -100,11 +100,7 @@ const std::vector<WeightedNode>& NoiseSource::rule(int order) {
 Dynamics::Dynamics(ModelPtr model)
     : model_(std::move(model)),
       transition_(*model_, {.order = 1, .lanes = kLanes}),
-      noise_means_(model_->process_noise.mean()),
-      states_(size(), kLanes),
-      disturbances_(model_->disturbance_count(), kLanes),
-      next_(size(), kLanes),
-      jacobian_(size() * (size() + model_->disturbance_count()), kLanes) {
+      noise_means_(model_->process_noise.mean()) {
   for (const RandomVector::Component& component : model_->process_noise.components()) {
     noises_.emplace_back(component.distribution);
   }
@@ -135,62 +131,64 @@ void Dynamics::set_interval(double start, double length, std::span<const double>
   }
 }
 
-void Dynamics::advance(std::span<const Joint> points, Point* next) {
-  for (std::size_t i = 0; i < points.size(); i += kLanes) {
-    run(points.subspan(i, std::min<std::size_t>(kLanes, points.size() - i)), next + i, nullptr);
-  }
-}
-
-void Dynamics::linearize(std::span<const Joint> points, Point* next, Slopes* slopes) {
-  for (std::size_t i = 0; i < points.size(); i += kLanes) {
-    run(points.subspan(i, std::min<std::size_t>(kLanes, points.size() - i)), next + i, slopes + i);
-  }
-}
-
-void Dynamics::run(std::span<const Joint> points, Point* next, Slopes* slopes) {
-  const int count = static_cast<int>(points.size());
-  const int n = size();
+Rows Dynamics::advance(int count, ConstRows points, bool with_slopes) {
   const int named = model_->disturbance_count();
   const RandomVector& noise = model_->process_noise;
-  for (int i = 0; i < n; ++i) {
-    for (int lane = 0; lane < count; ++lane) states_[i][lane] = points[lane].state[i];
-  }
+  make_room(disturbances_, named, count);
+  make_room(next_, size(), count);
   for (int i = 0; i < named; ++i) std::fill_n(disturbances_[i], count, noise.offset()[i]);
-  for (int j = 0; j < noise_count(); ++j) {
+  for (int j = 0; named > 0 && j < noise_count(); ++j) {
     for (const auto& [row, weight] : noise.components()[j].loading) {
-      for (int lane = 0; row < named && lane < count; ++lane) {
-        disturbances_[row][lane] += weight * points[lane].noise[j];
-      }
+      if (row < named) add_row(count, weight, points[kMostDimensions + j], disturbances_[row]);
     }
   }
   const Intervals over = {{ConstRows(inputs_.data()), &start_}, &length_};
-  if (slopes != nullptr) {
-    transition_.linearize(count, states_, disturbances_, over, next_, jacobian_);
+  if (with_slopes) {
+    make_room(jacobian_, size() * (size() + named), count);
+    transition_.linearize(count, points, disturbances_, over, next_, jacobian_);
   } else {
-    transition_.advance(count, states_, disturbances_, over, next_);
+    transition_.advance(count, points, disturbances_, over, next_);
   }
-  for (int lane = 0; lane < count; ++lane) {
-    Point sum = drift_;
-    for (int j = 0; j < noise_count(); ++j) sum = moved(sum, points[lane].noise[j], additive_[j]);
-    next[lane] = sum;
+  for (int i = 0; i < size(); ++i) {
+    for (int lane = 0; drift_[i] != 0 && lane < count; ++lane) next_[i][lane] += drift_[i];
+    for (int j = 0; j < noise_count(); ++j)
+      add_row(count, additive_[j][i], points[kMostDimensions + j], next_[i]);
   }
-  for (int i = 0; i < n; ++i) {
-    for (int lane = 0; lane < count; ++lane) next[lane][i] += next_[i][lane];
-  }
-  for (int lane = 0; slopes != nullptr && lane < count; ++lane) {
-    Slopes& own = slopes[lane];
-    for (int j = 0; j < n; ++j) {
-      own[j] = {};
-      for (int i = 0; i < n; ++i) own[j][i] = jacobian_[i + j * n][lane];
+  return next_;
+}
+
+ConstRows Dynamics::slopes(int count, int column, Rows room) const {
+  if (column < kMostDimensions) return jacobian_.from(column * size(), 0);
+  const int j = column - kMostDimensions;
+  for (int i = 0; i < size(); ++i) {
+    std::fill_n(room[i], count, additive_[j][i]);
+    for (const auto& [row, weight] : model_->process_noise.components()[j].loading) {
+      if (row < model_->disturbance_count())
+        add_row(count, weight, jacobian_[i + (size() + row) * size()], room[i]);
     }
-    for (int j = 0; j < noise_count(); ++j) {
-      Point& column = own[kMostDimensions + j] = additive_[j];
-      for (const auto& [row, weight] : noise.components()[j].loading) {
-        for (int i = 0; row < named && i < n; ++i) {
-          column[i] += weight * jacobian_[i + (n + row) * n][lane];
-        }
-      }
-    }
+  }
+  return room;
+}
+
+void Dynamics::advance(std::span<const Joint> points, Point* next) {
+  linearize(points, next, nullptr);
+}
+
+void Dynamics::linearize(std::span<const Joint> points, Point* next, Slopes* slopes) {
+  const int count = static_cast<int>(points.size());
+  make_room(points_, kColumns, count);
+  for (int column = 0; column < kColumns; ++column) {
+    for (int lane = 0; lane < count; ++lane) points_[column][lane] = points[lane][column];
+  }
+  const auto take = [&](ConstRows rows, int lane, Point& point) {
+    for (int i = 0; i < kMostDimensions; ++i) point[i] = i < size() ? rows[i][lane] : 0;
+  };
+  const ConstRows images = advance(count, points_, slopes != nullptr);
+  for (int lane = 0; lane < count; ++lane) take(images, lane, next[lane]);
+  for (int column = 0; slopes != nullptr && column < kMostDimensions + noise_count(); ++column) {
+    if (column >= size() && column < kMostDimensions) continue;
+    const ConstRows rows = this->slopes(count, column, points_);
+    for (int lane = 0; lane < count; ++lane) take(rows, lane, slopes[lane][column]);
   }
 }
 

@@ -68,9 +68,12 @@ class Dynamics {
   void advance(std::span<const Joint> points, Point* next);
   void linearize(std::span<const Joint> points, Point* next, Slopes* slopes);
 
- private:
-  void run(std::span<const Joint> points, Point* next, Slopes* slopes);
+  // The same over a batch with one row for each column. The images stay valid until the next call.
+  Rows advance(int count, ConstRows points, bool with_slopes);
+  // Of that call, along a column. Those along noises are stored in `room`.
+  ConstRows slopes(int count, int column, Rows room) const;
 
+ private:
   ModelPtr model_;
   Transition transition_;
   std::vector<NoiseSource> noises_;
@@ -80,7 +83,7 @@ class Dynamics {
   std::vector<double> inputs_;
   Point drift_{};
   Square additive_{};  // Row j: what noise j adds to the state.
-  Batch states_;
+  Batch points_;
   Batch disturbances_;
   Batch next_;
   Batch jacobian_;

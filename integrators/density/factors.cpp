@@ -132,35 +132,29 @@ Factors Factors::restricted(StateFunction& conditions, int row) const {
   return result;
 }
 
-void Factors::load(std::span<const Point> states, std::vector<double>& rows) const {
-  const int size = sensors_->model->size();
-  rows.resize(size * states.size());
-  for (int i = 0; i < size; ++i) {
-    for (std::size_t lane = 0; lane < states.size(); ++lane) {
-      rows[i * states.size() + lane] = states[lane][i];
-    }
-  }
+void Factors::evaluate(std::span<const Point> states, FactorValues& values) const {
+  to_rows(sensors_->model->size(), states, values.states);
+  evaluate(static_cast<int>(states.size()), values.states, values);
 }
 
-void Factors::evaluate(std::span<const Point> states, FactorValues& values) const {
-  const int count = values.count = static_cast<int>(states.size());
+void Factors::evaluate(int count, ConstRows states, FactorValues& values) const {
+  values.count = count;
   const Model& model = *sensors_->model;
-  load(states, values.states);
   values.results.resize(sensors_->function.size() * count);
   values.logs.assign(count, constant_);
   values.edges.resize(edge_count() * count);
   values.spikes.resize(spike_count_ * count);
-  const ConstRows x(values.states.data(), count);
+
   const Rows results{values.results.data(), count};
-  sensors_->function.evaluate(count, x, conditions(), results);
+  sensors_->function.evaluate(count, states, conditions(), results);
   double* edge = std::copy_n(results[model.output_count()], model.constraints.size() * count,
                              values.edges.data());
   double* spike = values.spikes.data();
   for (const Scalar& scalar : scalars_) {
     values.scalars.assign(count, scalar.offset);
     for (const auto& [index, weight] : scalar.weights) {
-      const double* source = scalar.of_outputs ? results[index] : x[index];
-      for (int lane = 0; lane < count; ++lane) values.scalars[lane] += weight * source[lane];
+      add_row(count, weight, scalar.of_outputs ? results[index] : states[index],
+              values.scalars.data());
     }
     const Distribution& distribution = *scalar.distribution;
     for (const auto& [end, sign] :
@@ -184,7 +178,7 @@ void Factors::evaluate(std::span<const Point> states, FactorValues& values) cons
   for (double& value : values.logs) value = value < kInfinity ? value : -kInfinity;
   if (region_ == nullptr) return;
   values.results.resize(region_->size() * count);
-  region_->evaluate(count, x, conditions(), {values.results.data(), count});
+  region_->evaluate(count, states, conditions(), {values.results.data(), count});
   for (int lane = 0; lane < count; ++lane) {
     edge[lane] = std::abs(values.results[region_row_ * count + lane]) > 0 ? 1 : -1;
   }
@@ -194,11 +188,11 @@ Square Factors::information(std::span<const Point> states, std::span<const doubl
   const int count = static_cast<int>(states.size());
   const int size = sensors_->model->size();
   const int rows = sensors_->function.size();
-  std::vector<double> x;
-  load(states, x);
+  Batch x;
+  to_rows(size, states, x);
   Batch results(rows, count);
   Batch jacobian(rows * size, count);
-  sensors_->function.linearize(count, ConstRows(x.data(), count), conditions(), results, jacobian);
+  sensors_->function.linearize(count, x, conditions(), results, jacobian);
   Square sum{};
   for (const Scalar& scalar : scalars_) {
     for (int lane = 0; scalar.of_outputs && lane < count; ++lane) {

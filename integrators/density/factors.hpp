@@ -46,7 +46,7 @@ struct FactorValues {
   bool feasible(int lane) const;
 
   // Workspace.
-  std::vector<double> states;
+  Batch states;
   std::vector<double> results;
   std::vector<double> scalars;
 };
@@ -66,6 +66,7 @@ class Factors {
   double ceiling() const { return ceiling_; }  // About the highest log value.
 
   void evaluate(std::span<const Point> states, FactorValues& values) const;
+  void evaluate(int count, ConstRows states, FactorValues& values) const;
   // The mean of H' R^-1 H over states with these weights, R being the noise's narrowest part.
   Square information(std::span<const Point> states, std::span<const double> weights) const;
 
@@ -84,7 +85,7 @@ class Factors {
 
   void add(Scalar scalar, bool lasting);
   void add_measurements(const Sample& sample);
-  void load(std::span<const Point> states, std::vector<double>& rows) const;
+
   Conditions conditions() const { return {ConstRows(inputs_.data()), &time_}; }
 
   std::shared_ptr<Sensors> sensors_;

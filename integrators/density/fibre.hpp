@@ -52,18 +52,13 @@ class Fibre {
     Square inverse{};                            // Of dG/ds.
     std::array<Point, kMostDimensions> along{};  // How s follows each free column.
   };
-  struct Trial {
-    int lane = 0;
-    Point step{};
-    double miss = kInfinity;
-  };
-
   Square solved_slopes(const Slopes& slopes) const;
   Base base_at(const Joint& from, const Point& to, const Slopes& slopes) const;
   void start_lanes(std::span<const Point> free);
-  void solve_affine();
-  void solve();
-  double step_size(const Point& step) const;
+  void solve_affine(int count);
+  void solve(int count);
+  template <int Size>
+  int newton_step(int count, int round);
   void add_noise(int index, bool is_solved);
 
   Dynamics& dynamics_;
@@ -71,7 +66,8 @@ class Fibre {
   Split split_;
   double accuracy_;
   bool with_volume_;
-  Square whitening_{};  // Of x'.
+  Square step_scale_{};  // Takes a step in s to standard deviations.
+  Square whitening_{};   // Of x'.
   std::vector<Base> anchors_;
   std::vector<Point> anchor_images_;  // Whitened.
   double affine_log_volume_ = 0;
@@ -79,12 +75,12 @@ class Fibre {
   Point target_{};
   Base base_;
   double evaluations_ = 0;
-  std::vector<Joint> points_;
+  Batch points_;                 // A row for each column.
   std::vector<double> volumes_;  // |det dG/ds|, or infinity where there is no solution.
-  std::vector<Trial> trials_;
-  std::vector<Joint> active_;
-  std::vector<Point> images_;
-  std::vector<Slopes> slopes_;
+  // The lanes that Newton's method is still working on: their columns, their last step and miss.
+  Batch trials_;
+  std::vector<int> trial_lanes_;
+  Batch noise_slopes_;
   FactorValues values_;
 };
 

@@ -68,10 +68,12 @@ int FibreSearch::steepest_noise(const Point& centre) {
   return static_cast<int>(std::max_element(best.begin(), best.begin() + count) - best.begin());
 }
 
-double FibreSearch::along_lines(int level, Point at) {
+double FibreSearch::along_lines(int level, Point at, const Demand& demand) {
   Level& own = levels_[level];
   const int axis = lines_[level];
   const Range& range = ranges_[axis];
+  const Demand inner =
+      demand.lowered(level > 0 ? std::log(range.value(range.high) - range.value(range.low)) : 0);
   const LineFunction function = [&](std::span<const double> places) -> const FactorValues& {
     own.points.assign(places.size(), at);
     for (std::size_t i = 0; i < places.size(); ++i) own.points[i][axis] = range.value(places[i]);
@@ -85,19 +87,17 @@ double FibreSearch::along_lines(int level, Point at) {
       own.values.edges.clear();
       own.values.spikes.clear();
       for (const Point& point : own.points)
-        own.values.logs.push_back(along_lines(level - 1, point));
+        own.values.logs.push_back(along_lines(level - 1, point, inner));
     }
     for (std::size_t i = 0; !maximise_ && i < places.size(); ++i) {
       own.values.logs[i] += range.log_slope(places[i]);
     }
     return own.values;
   };
-  if (maximise_) return own.search.maximise(function, range.low, range.high, tolerance_).log;
-  const bool whole = std::ssize(ranges_) == 1;
-  const LogValue result =
-      own.search.integrate(function, range.low, range.high, tolerance_,
-                           whole ? floor_ - std::log(range.high - range.low) : -kInfinity);
-  if (whole && result.error > 0) log_missed_ = result.log + std::log(result.error);
+  if (maximise_) return own.search.maximise(function, range.low, range.high, demand.tolerance).log;
+  const LogValue result = own.search.integrate(function, range.low, range.high, demand);
+  if (level + 1 == std::ssize(ranges_) && result.error > 0)
+    log_missed_ = result.log + std::log(result.error);
   return result.log;
 }
 
@@ -111,7 +111,8 @@ double FibreSearch::by_rules(int order) {
     extend_rule(noise.rule(order), direction, points, terms);
   }
   for (std::size_t i = 0; i < points.size(); ++i) {
-    terms[i] += along_lines(static_cast<int>(lines_.size()) - 1, points[i]);
+    terms[i] +=
+        along_lines(static_cast<int>(lines_.size()) - 1, points[i], demand_.lowered(terms[i]));
   }
   return log_sum_of(terms);
 }
@@ -123,6 +124,7 @@ LogValue FibreSearch::by_cubature(double log_scale) {
     low.push_back(ranges_[j].low);
     high.push_back(ranges_[j].high);
   }
+  const double tolerance = demand_.at(log_scale);
   const Integrand integrand = [&](std::span<const double> points, std::span<double> results) {
     const double* t = points.data();
     for (double& result : results) {
@@ -132,20 +134,19 @@ LogValue FibreSearch::by_cubature(double log_scale) {
         at[j] = ranges_[j].value(*t);
         log += ranges_[j].log_slope(*t++);
       }
-      result =
-          std::exp(std::min(600.0, log + along_lines(static_cast<int>(lines_.size()) - 1, at)));
+      result = std::exp(
+          std::min(600.0, log + along_lines(static_cast<int>(lines_.size()) - 1, at, {tolerance})));
     }
   };
   const std::size_t most = others_.size() == 1 ? 600 : 3000;
-  const Integral integral = cubature(integrand, low, high, {10 * tolerance_, 0, most});
+  const Integral integral = cubature(integrand, low, high, {10 * tolerance, 0, most});
   if (!(integral.value > 0)) return {log_scale, 1};
   return {log_scale + std::log(integral.value),
           integral.converged ? 0 : std::min(1.0, integral.error / integral.value)};
 }
 
-LogValue FibreSearch::over_fibre(const Point& centre, double tolerance, double floor) {
-  tolerance_ = tolerance;
-  floor_ = floor;
+LogValue FibreSearch::over_fibre(const Point& centre, const Demand& demand) {
+  demand_ = demand;
   log_missed_ = -kInfinity;
   const int states = fibre_.split().free_states;
   const int first = states > 0 ? 0 : steepest_noise(centre);
@@ -155,13 +156,14 @@ LogValue FibreSearch::over_fibre(const Point& centre, double tolerance, double f
     if (j != first) (j < states || maximise_ ? lines_ : others_).push_back(j);
   }
   if (others_.empty()) {
-    const double log = along_lines(static_cast<int>(lines_.size()) - 1, {});
+    const double log = along_lines(static_cast<int>(lines_.size()) - 1, {}, demand);
     return {log, log > -kInfinity ? std::exp(log_missed_ - log) : 0};
   }
   double before = by_rules(2);
   for (const int order : {3, 5, 8}) {
     const double now = by_rules(order);
-    if (std::max(now, before) < floor - 5 || std::abs(now - before) < 3 * tolerance) return {now};
+    if (std::max(now, before) < demand.floor || std::abs(now - before) < 3 * demand.at(now))
+      return {now};
     before = now > -kInfinity ? now : before;
   }
   return before > -kInfinity ? by_cubature(before) : LogValue{};

@@ -16,7 +16,7 @@ class FibreSearch {
               bool maximise);
 
   // Of the fibre last aimed at.
-  LogValue over_fibre(const Point& centre, double tolerance, double floor);
+  LogValue over_fibre(const Point& centre, const Demand& demand);
 
  private:
   // A free column's extent. One with long tails is searched in t, at centre + width * sinh(t).
@@ -37,7 +37,7 @@ class FibreSearch {
   };
 
   int steepest_noise(const Point& centre);
-  double along_lines(int level, Point at);
+  double along_lines(int level, Point at, const Demand& demand);
   double by_rules(int order);
   LogValue by_cubature(double log_scale);
 
@@ -48,8 +48,7 @@ class FibreSearch {
   std::array<Level, kMostDimensions> levels_;
   std::vector<int> lines_;  // Positions among the free columns, innermost first.
   std::vector<int> others_;
-  double tolerance_ = 0;
-  double floor_ = 0;
+  Demand demand_;
   double log_missed_ = -kInfinity;
 };
 

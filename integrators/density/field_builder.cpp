@@ -9,6 +9,24 @@ namespace {
 // Cells that only weigh the patches need no more accuracy than this.
 constexpr double kWeighingError = 0.02;
 constexpr double kLoosest = 0.01;
+constexpr double kWorstFit = 6;
+
+// The errors of the step before leave a ripple, which no number of patches smooths out.
+class Convergence {
+ public:
+  // Whether half as many patches again have hardly lowered the error.
+  bool stalled(std::size_t patches, double error) {
+    if (2 * patches < 3 * patches_) return false;
+    const bool result = error > 0.8 * error_;
+    patches_ = patches;
+    error_ = error;
+    return result;
+  }
+
+ private:
+  std::size_t patches_ = 0;
+  double error_ = kInfinity;
+};
 
 }  // namespace
 
@@ -28,10 +46,24 @@ FieldBuilder::FieldBuilder(Prediction& prediction, const Survey& survey, const F
   for (const Scout& scout : survey.scouts) scout_places_.push_back(frame.coordinates(scout.to));
 }
 
+// A target's floor is the predicted density at which its whole patch would have too little mass to
+// matter. A point that fits the measurement badly still shapes the polynomial where it fits well,
+// so its fit is not taken as far worse than the patch's best.
+void FieldBuilder::set_targets(const Box& box) {
+  targets_.clear();
+  for (const Point& local : lattice_.points) targets_.push_back(frame_.state(box.at(local)));
+  const double best = maker_.ceiling(box);
+  factors_.evaluate(targets_, fits_);
+  const double least = log_total_ + 1.5 * std::log(0.1 * precision_.error) -
+                       std::log(box.volume(frame_.size)) - frame_.log_volume;
+  floors_.clear();
+  for (const double fit : fits_.logs) {
+    floors_.push_back(least -
+                      std::max({fit, best - kWorstFit, factors_.ceiling() - 3 * kWorstFit}));
+  }
+}
+
 void FieldBuilder::compute(std::vector<Order>& orders) {
-  // Below this predicted density not even the best fit to the measurement gives any mass.
-  const double floor =
-      log_total_ - factors_.ceiling() - log_box_volume_ + std::log(precision_.tail);
   const std::size_t count = lattice_.count();
   const std::size_t each = count + 2;  // Then the error of the integrals, and their work.
   const std::size_t per_tile =
@@ -44,9 +76,9 @@ void FieldBuilder::compute(std::vector<Order>& orders) {
       double* logs = &own[k * each];
       const double work_before = prediction_.work();
       double log_missed = -kInfinity;
+      set_targets(order.box);
       for (std::size_t i = 0; i < count; ++i) {
-        const Point state = frame_.state(order.box.at(lattice_.points[i]));
-        const LogValue value = prediction_.at(state, order.tolerance, floor);
+        const LogValue value = prediction_.at(targets_[i], {order.tolerance, floors_[i]});
         logs[i] = value.log;
         if (value.error > 0) log_missed = std::max(log_missed, value.log + std::log(value.error));
       }
@@ -55,6 +87,9 @@ void FieldBuilder::compute(std::vector<Order>& orders) {
       logs[count + 1] = prediction_.work() - work_before;
     }
   });
+  for (std::size_t k = 0; k < orders.size(); ++k) {
+    highest_ = std::max(highest_, *std::max_element(&values[k * each], &values[k * each + count]));
+  }
   for (std::size_t k = 0; k < orders.size(); ++k) {
     Order& order = orders[k];
     const std::span<const double> logs(&values[k * each], count);
@@ -89,7 +124,8 @@ FieldBuilder::Notes FieldBuilder::take_notes(Order& order, const Patch& patch,
   if (patch.rough() && patch.highest() > -kInfinity) {
     const double log_volume = std::log(order.box.volume(frame_.size)) + frame_.log_volume;
     const double log_predicted =
-        std::max(patch.highest(), lattice_.summit(logs).anywhere) + log_volume;
+        std::max(patch.highest(), std::min(lattice_.summit(logs).anywhere, highest_ + 1)) +
+        log_volume;
     notes.log_possible =
         (trust_scouts_ ? std::min(0.0, log_predicted) : log_predicted) + maker_.ceiling(order.box);
   }
@@ -153,13 +189,15 @@ std::vector<FieldBuilder::Order> FieldBuilder::split(const std::vector<Verdict>&
   return orders;
 }
 
-BuiltGrid FieldBuilder::build(const Box& box) {
-  log_box_volume_ = std::log(box.volume(frame_.size)) + frame_.log_volume;
+BuiltGrid FieldBuilder::build(const Box& box,
+                              const std::function<bool(const GridDensity&)>& too_narrow) {
   std::vector<Order> orders = {{box, 0, std::min(kLoosest, 0.1 * precision_.error), {}}};
   for (int i = 0; i < std::ssize(scout_places_); ++i) {
     if (box.contains(scout_places_[i])) orders[0].scouts.push_back(i);
   }
   double unresolved = 0;
+  bool box_tested = false;
+  Convergence convergence;
   for (;;) {
     compute(orders);
     const std::vector<Verdict> verdicts = judge();
@@ -171,10 +209,19 @@ BuiltGrid FieldBuilder::build(const Box& box) {
       total += verdicts[i].error;
       missed += verdicts[i].mass * notes_[i].missed;
     }
-    const bool done = worst <= precision_.patch_error && total <= 3 * precision_.patch_error;
+    const bool stalled = convergence.stalled(patches_.size(), total) &&
+                         total <= 20 * precision_.patch_error &&
+                         worst <= 3 * precision_.patch_error;
+    const bool done =
+        stalled || (worst <= precision_.patch_error && total <= 3 * precision_.patch_error);
     if (done || patches_.size() >= precision_.most_patches || work_ > precision_.most_evaluations) {
       unresolved = missed + (done ? 0 : total / 3);
       break;
+    }
+    if (!box_tested && worst < kWeighingError && worst > 10 * precision_.patch_error) {
+      box_tested = true;
+      GridDensity coarse(frame_, box, nullptr, factors_, cells_, precision_);
+      if (too_narrow(coarse)) return {std::move(coarse)};
     }
     orders = split(verdicts, std::max(0.01 * worst, std::min(precision_.patch_error, 0.3 * worst)));
   }

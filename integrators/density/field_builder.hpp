@@ -14,7 +14,8 @@ class FieldBuilder {
                const Frame& frame, const Precision& precision, bool trust_scouts,
                TileSharing& sharing);
 
-  BuiltGrid build(const Box& box);
+  // Stops early, with a coarse density, once that shows the box to be too narrow.
+  BuiltGrid build(const Box& box, const std::function<bool(const GridDensity&)>& too_narrow);
 
  private:
   // A patch to be computed. It replaces the one at `index`, or is a new one.
@@ -37,6 +38,7 @@ class FieldBuilder {
     double error = 0;
   };
 
+  void set_targets(const Box& box);
   void compute(std::vector<Order>& orders);
   Notes take_notes(Order& order, const Patch& patch, std::span<const double> logs);
   std::vector<Verdict> judge();
@@ -57,7 +59,10 @@ class FieldBuilder {
   std::vector<Notes> notes_;
   std::vector<Cell> cells_;
   double log_total_;
-  double log_box_volume_ = 0;
+  std::vector<Point> targets_;
+  std::vector<double> floors_;
+  FactorValues fits_;
+  double highest_ = -kInfinity;  // Of the predicted log density.
   double work_ = 0;
 };
 

@@ -6,6 +6,14 @@
 
 namespace hindsight::density {
 
+void to_rows(int size, std::span<const Point> points, Batch& rows) {
+  make_room(rows, size, std::ssize(points));
+  for (int i = 0; i < size; ++i) {
+    double* row = rows[i];
+    for (const Point& point : points) *row++ = point[i];
+  }
+}
+
 Square identity(int size) {
   Square result{};
   for (int i = 0; i < size; ++i) result[i][i] = 1;
@@ -171,7 +179,9 @@ BoxIndex::BoxIndex(int size, const Box& whole, std::span<const Box> boxes) : bra
     const Task task = tasks.back();
     tasks.pop_back();
     if (task.members.size() <= 1) {
-      if (!task.members.empty()) branches_[task.branch].first = task.members.front();
+      branches_[task.branch].first = task.branch;
+      boxes_.resize(branches_.size(), -1);
+      if (!task.members.empty()) boxes_[task.branch] = task.members.front();
       continue;
     }
     int axis = 0;
@@ -196,11 +206,23 @@ BoxIndex::BoxIndex(int size, const Box& whole, std::span<const Box> boxes) : bra
 }
 
 int BoxIndex::find(const Point& point) const {
-  const Branch* branch = branches_.data();
-  while (branch->axis >= 0) {
-    branch = &branches_[branch->first + (point[branch->axis] >= branch->cut ? 1 : 0)];
+  int box = 0;
+  find(1, ConstRows(point.data()), &box);
+  return box;
+}
+
+void BoxIndex::find(int count, ConstRows points, int* boxes) const {
+  std::fill_n(boxes, count, 0);
+  for (int moves = 1; moves != 0;) {
+    moves = 0;
+    for (int lane = 0; lane < count; ++lane) {
+      const Branch& branch = branches_[boxes[lane]];
+      const int next = branch.first + static_cast<int>(points[branch.axis][lane] >= branch.cut);
+      moves |= next ^ boxes[lane];
+      boxes[lane] = next;
+    }
   }
-  return branch->first;
+  for (int lane = 0; lane < count; ++lane) boxes[lane] = boxes_[boxes[lane]];
 }
 
 }  // namespace hindsight::density

@@ -8,6 +8,8 @@
 #include <span>
 #include <vector>
 
+#include "model/rows.hpp"
+
 namespace hindsight::density {
 
 inline constexpr int kMostDimensions = 4;
@@ -31,6 +33,18 @@ inline Point times(const Square& matrix, const Point& x) {
 inline void add_outer(Square& sum, double factor, const Point& x) {
   for (int i = 0; i < kMostDimensions; ++i) sum[i] = moved(sum[i], factor * x[i], x);
 }
+
+// Makes room for this many lanes. The values do not survive.
+inline void make_room(Batch& batch, std::ptrdiff_t rows, std::ptrdiff_t lanes) {
+  if (batch.rows() != rows || batch.lanes() < lanes) batch = Batch(rows, (lanes + 7) / 8 * 12);
+}
+// sum += factor * x
+inline void add_row(int count, double factor, const double* x, double* sum) {
+  if (factor == 0) return;
+#pragma omp simd
+  for (int lane = 0; lane < count; ++lane) sum[lane] += factor * x[lane];
+}
+void to_rows(int size, std::span<const Point> points, Batch& rows);
 
 Square identity(int size);
 Square transposed(const Square& matrix);
@@ -92,13 +106,17 @@ class BoxIndex {
 
   // The only box that can hold the point, or -1.
   int find(const Point& point) const;
+  // For many points at once, whose searches then overlap in the processor.
+  void find(int count, ConstRows points, int* boxes) const;
 
  private:
+  // A leaf leads to itself.
   struct Branch {
-    int axis = -1;  // Negative in a leaf, whose `first` is the box.
-    int first = -1;
-    double cut = 0;
+    int axis = 0;
+    int first = 0;
+    double cut = std::numeric_limits<double>::quiet_NaN();
   };
+  std::vector<int> boxes_;  // Of the leaves.
   std::vector<Branch> branches_;
 };
 

@@ -62,12 +62,18 @@ double widen(const GridDensity& density, double most_mass, Box& box) {
   return total;
 }
 
+// `build` gets the box, and a test that it may use to give up on that box.
 template <class Build>
 BuiltGrid build_wide_enough(Box box, int size, const Precision& precision, const Build& build) {
+  const double most_at_rim = 100 * precision.tail;
   for (int attempt = 0;; ++attempt) {
-    BuiltGrid built = build(box);
+    const bool last = attempt == kMostWidenings;
+    BuiltGrid built = build(box, [&](const GridDensity& coarse) {
+      Box wider = box;
+      return !last && widen(coarse, most_at_rim, wider) > 0;
+    });
     if (built.density.cells().empty()) {
-      if (attempt == 2) {
+      if (attempt >= 2) {
         throw DensityFailure(
             "no state agrees with the measurements, the noise's bounds and the constraints. Check "
             "the data, or allow more noise");
@@ -75,9 +81,10 @@ BuiltGrid build_wide_enough(Box box, int size, const Precision& precision, const
       box = padded(box, size, 1);
       continue;
     }
-    const double at_rim = widen(built.density, 100 * precision.tail, box);
-    if (attempt >= kMostWidenings) built.unresolved += std::min(1.0, 10 * at_rim);
-    if (at_rim == 0 || attempt >= kMostWidenings || built.unresolved > 0.1) return built;
+    const double at_rim = widen(built.density, most_at_rim, box);
+    if (at_rim > 0 && !last && built.unresolved < 0.1) continue;
+    built.unresolved += std::min(1.0, 10 * at_rim);
+    return built;
   }
 }
 
@@ -122,7 +129,8 @@ BuiltGrid first_grid(const RandomVector& prior, const Factors& factors,
   for (const Point& corner : corners) extent.include(frame.coordinates(corner));
   CellMaker maker(frame, factors, precision.cell_order);
   return build_wide_enough(
-      padded(extent, size, precision.padding), size, precision, [&](const Box& box) {
+      padded(extent, size, precision.padding), size, precision,
+      [&](const Box& box, const auto& /*too_narrow*/) {
         // One cell could step over a feature of the measurement that no parabola foretells.
         std::vector<Box> boxes = {box};
         for (int cut = 0; cut < (size == 1 ? 5 : size == 2 ? 6 : 2 * size); ++cut) {
@@ -158,11 +166,12 @@ BuiltGrid next_grid(Prediction& prediction, const Survey& survey, const Factors&
       extent.include(frame.coordinates(scout.to));
     }
   }
-  return build_wide_enough(
-      padded(extent, size, precision.padding), size, precision, [&](const Box& box) {
-        return FieldBuilder(prediction, survey, factors, frame, precision, trust_scouts, sharing)
-            .build(box);
-      });
+  return build_wide_enough(padded(extent, size, precision.padding), size, precision,
+                           [&](const Box& box, const auto& too_narrow) {
+                             return FieldBuilder(prediction, survey, factors, frame, precision,
+                                                 trust_scouts, sharing)
+                                 .build(box, too_narrow);
+                           });
 }
 
 }  // namespace hindsight::density

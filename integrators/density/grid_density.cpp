@@ -124,21 +124,24 @@ void GridDensity::for_each_node(const std::function<void(const GridNode&)>& visi
   }
 }
 
-const FactorValues& GridDensity::evaluate_smooth(std::span<const Point> states) const {
-  factors_.evaluate(states, values_);
-  logs_.assign(states.size(), 0);
-  if (field_) {
-    points_.resize(states.size());
-    for (std::size_t i = 0; i < states.size(); ++i) points_[i] = frame_.coordinates(states[i]);
-    field_->evaluate(points_, logs_.data());
+void GridDensity::evaluate_smooth(int count, ConstRows states, FactorValues& values) const {
+  factors_.evaluate(count, states, values);
+  for (double& log : values.logs) log -= log_normaliser_;
+  if (!field_) return;
+  make_room(coordinates_, size(), count);
+  for (int i = 0; i < size(); ++i) {
+    std::fill_n(coordinates_[i], count, -dot(frame_.inverse_axes[i], frame_.centre));
+    for (int j = 0; j < size(); ++j)
+      add_row(count, frame_.inverse_axes[i][j], states[j], coordinates_[i]);
   }
-  for (std::size_t i = 0; i < states.size(); ++i) values_.logs[i] += logs_[i] - log_normaliser_;
-  return values_;
+  field_->add_to(count, coordinates_, values.logs.data());
 }
 
 void GridDensity::log_densities(std::span<const Point> states, double* logs) const {
-  const FactorValues& values = evaluate_smooth(states);
-  for (int i = 0; i < values.count; ++i) logs[i] = values.feasible(i) ? values.logs[i] : -kInfinity;
+  to_rows(size(), states, values_.states);
+  evaluate_smooth(static_cast<int>(states.size()), values_.states, values_);
+  for (int i = 0; i < values_.count; ++i)
+    logs[i] = values_.feasible(i) ? values_.logs[i] : -kInfinity;
 }
 
 double GridDensity::log_density(const Point& state) const {

@@ -55,9 +55,8 @@ class GridDensity {
   void nodes(const Cell& cell, std::vector<GridNode>& result) const;
   void for_each_node(const std::function<void(const GridNode&)>& visit) const;
 
-  // The log density continued across the edges, whose values come with it. Valid until the next
-  // evaluation.
-  const FactorValues& evaluate_smooth(std::span<const Point> states) const;
+  // The log density continued across the edges, whose values come with it.
+  void evaluate_smooth(int count, ConstRows states, FactorValues& values) const;
   void log_densities(std::span<const Point> states, double* logs) const;
   double log_density(const Point& state) const;
 
@@ -82,8 +81,7 @@ class GridDensity {
   double log_normaliser_;
   Moments moments_;
   mutable FactorValues values_;
-  mutable std::vector<Point> points_;
-  mutable std::vector<double> logs_;
+  mutable Batch coordinates_;
 };
 
 // Half the integral of |a - b|, by the nodes of `a`. Mass of `b` that they miss counts too.

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "integrators/density/cubature.hpp"
+#include "integrators/density/lattice.hpp"
 #include "model/vector_math.hpp"
 
 namespace hindsight::density {
@@ -16,7 +17,10 @@ constexpr std::size_t kMostMarks = 600;
 constexpr double kMostBend = 9;
 constexpr double kMostDrop = 30;
 // A stretch for Cubature has at most this many gaps, so that its first nodes see every peak.
-constexpr int kLongestStretch = 8;
+constexpr int kLongestStretch = 4;
+constexpr int kGapOrder = 8;
+// How far a narrow part of a mixture is expected to rise above the others, at most.
+constexpr double kSpikeHeight = 20;
 
 }  // namespace
 
@@ -50,7 +54,7 @@ void LineSearch::add_marks(const LineFunction& function) {
 LineSearch::Outlook LineSearch::outlook(int gap) const {
   const Mark& a = marks_[gap];
   const Mark& b = marks_[gap + 1];
-  Outlook result{std::max(a.log, b.log), 0};
+  Outlook result{std::max(a.log, b.log)};
   const double length = b.at - a.at;
   const double rise = b.log - a.log;
   if (!std::isfinite(rise)) return result;
@@ -59,10 +63,13 @@ LineSearch::Outlook LineSearch::outlook(int gap) const {
   int after = gap + 2;
   while (before >= 0 && a.at - marks_[before].at < 0.01 * length) --before;
   while (after < std::ssize(marks_) && marks_[after].at - b.at < 0.01 * length) ++after;
-  for (const int third : {before, after}) {
+  for (const int side : {0, 1}) {
+    const int third = side == 0 ? before : after;
     if (third < 0 || third >= std::ssize(marks_) || marks_[third].log == -kInfinity) continue;
-    const double t = (marks_[third].at - a.at) / length;
-    result.bend = std::max(result.bend, 2 * (marks_[third].log - a.log - t * rise) / (t * (1 - t)));
+    const double t = marks_[third].at - a.at;
+    result.bends[side] =
+        2 * length * (length * (marks_[third].log - a.log) - t * rise) / (t * (length - t));
+    result.bend = std::max(result.bend, result.bends[side]);
   }
   if (result.bend > 2 * std::abs(rise)) {
     result.ceiling = a.log + 0.5 * rise + result.bend / 8 + 0.5 * rise * rise / result.bend;
@@ -104,61 +111,102 @@ bool LineSearch::hides_spike(int gap) const {
   return false;
 }
 
-void LineSearch::scan(const LineFunction& function, double low, double high, double tolerance,
+void LineSearch::scan(const LineFunction& function, double low, double high, const Demand& demand,
                       bool to_top) {
   marks_.clear();
   extras_.clear();
   requests_.clear();
   top_ = -kInfinity;
-  depth_ = to_top ? 0 : 3 - std::log(tolerance);
   for (int i = 0; i < kFirstMarks; ++i)
-    requests_.push_back({std::lerp(low, high, i / (kFirstMarks - 1.0))});
+    requests_.push_back({low + (high - low) * i / (kFirstMarks - 1)});
   for (int round = 0; !requests_.empty(); ++round) {
     add_marks(function);
+    const double tolerance = std::min(0.1, demand.at(top_ + std::log(high - low)));
+    depth_ = to_top ? 1 : 1.5 - std::log(tolerance);
     if (round == kMostRounds || marks_.size() > kMostMarks) return;
+    // A gap that is far shorter than the peak is wide holds no mass, even if it holds a jump.
+    double peak_width = 1e-10 * (high - low);
+    for (std::size_t i = 1; i < marks_.size(); ++i) {
+      const Mark& a = marks_[i - 1];
+      const Mark& b = marks_[i];
+      if (a.feasible && b.feasible && std::min(a.log, b.log) > top_ - 2)
+        peak_width = std::max(peak_width, b.at - a.at);
+    }
     for (int gap = 0; gap + 1 < std::ssize(marks_); ++gap) {
       const Mark& a = marks_[gap];
       const Mark& b = marks_[gap + 1];
       if (excluded(gap) || b.at - a.at < 1e-11 * (high - low)) continue;
-      const auto [ceiling, bend] = outlook(gap);
-      const bool counts = ceiling > top_ - depth_ - (to_top ? 1 : 0);
-      if (counts && request_root(gap, tolerance, round > 3)) continue;
+      const Outlook ahead = outlook(gap);
+      const double headroom = ahead.ceiling - top_ + depth_;
+      if (headroom > 0 && request_root(gap, tolerance, round > 3)) continue;
       const double drop = std::abs(a.log - b.log);
+      const bool steep =
+          ahead.bend > kMostBend || (drop > kMostDrop && (drop < kInfinity || round < 4));
       const bool coarse =
-          to_top ? ceiling > top_ + tolerance || (ceiling >= top_ && drop > 1)
-                 : counts &&
-                       (bend > kMostBend || (drop > kMostDrop && (drop < kInfinity || round < 4)));
-      if (coarse || (ceiling > top_ - 2 * kMostDrop && hides_spike(gap))) {
+          to_top ? ahead.ceiling > top_ + tolerance || (ahead.ceiling >= top_ && drop > 1)
+                 : headroom > 0 && steep && headroom > std::log(peak_width / (b.at - a.at));
+      if (coarse || (headroom > -kSpikeHeight && hides_spike(gap)))
         requests_.push_back({0.5 * (a.at + b.at)});
-      }
     }
   }
 }
 
 LogValue LineSearch::maximise(const LineFunction& function, double low, double high,
                               double tolerance) {
-  scan(function, low, high, 0.1 * tolerance, true);
+  scan(function, low, high, {0.1 * tolerance}, true);
   return {top_};
 }
 
-LogValue LineSearch::integrate(const LineFunction& function, double low, double high,
-                               double tolerance, double floor) {
-  scan(function, low, high, tolerance, false);
-  if (top_ == -kInfinity) return {};
+// The integral over each gap under the mean of its two parabolas. Their difference is the error.
+void LineSearch::weigh_gaps() {
+  static const Rule rule = gauss_legendre(kGapOrder);
   const int gaps = static_cast<int>(marks_.size()) - 1;
-  const auto counts = [&](int gap) {
-    return !excluded(gap) && outlook(gap).ceiling > top_ - depth_;
-  };
-  double rough = 0;
+  pieces_.assign(gaps, {});
+  places_.clear();
   for (int gap = 0; gap < gaps; ++gap) {
+    if (excluded(gap)) continue;
+    const Outlook ahead = outlook(gap);
+    if (!(ahead.ceiling > top_ - depth_)) continue;
     const Mark& a = marks_[gap];
     const Mark& b = marks_[gap + 1];
-    const double higher =
-        std::max(a.feasible ? a.log : -kInfinity, b.feasible ? b.log : -kInfinity);
-    if (higher < top_ - 5 || excluded(gap)) continue;
-    rough += (b.at - a.at) * std::exp(higher - top_) /
-             (1 + std::min(kMostDrop, std::abs(a.log - b.log)));
+    const double doubt = std::abs(ahead.bends[0] - ahead.bends[1]) / 24;
+    const bool known = a.feasible && b.feasible && doubt < 0.2 && ahead.bend <= 2 * kMostBend &&
+                       std::abs(a.log - b.log) <= kMostDrop;
+    pieces_[gap] = {b.at - a.at, known ? doubt : 1};
+    const double bend = 0.5 * (ahead.bends[0] + ahead.bends[1]);
+    for (const double node : rule.nodes) {
+      const double t = 0.5 * (node + 1);
+      places_.push_back((known ? a.log + t * (b.log - a.log + 0.5 * bend * (1 - t))
+                               : std::min(top_, ahead.ceiling) - 1) -
+                        top_);
+    }
   }
+  exponentiate(places_);
+  const double* heights = places_.data();
+  double doubt_before = 0;
+  for (int gap = 0; gap < gaps; ++gap) {
+    Piece& piece = pieces_[gap];
+    // On top of a symmetric peak the two parabolas agree by chance, but their neighbours do not.
+    const double doubt_after = gap + 1 < gaps ? pieces_[gap + 1].error : 0;
+    const double doubt = std::max(piece.error, 0.2 * std::min(doubt_before, doubt_after));
+    doubt_before = piece.error;
+    if (piece.value == 0) continue;
+    double mean = 0;
+    for (const double weight : rule.weights) mean += weight * *heights++;
+    piece.value *= mean;
+    piece.error = doubt * piece.value;
+  }
+}
+
+LogValue LineSearch::integrate(const LineFunction& function, double low, double high,
+                               const Demand& demand) {
+  scan(function, low, high, demand, false);
+  if (top_ == -kInfinity) return {};
+  weigh_gaps();
+  double rough = 0;
+  for (const Piece& piece : pieces_) rough += piece.value;
+  const double tolerance = demand.at(top_ + std::log(rough));
+  const auto doubtful = [&](int gap) { return pieces_[gap].error > 2 * tolerance * rough; };
   const Integrand integrand = [&](std::span<const double> points, std::span<double> results) {
     const FactorValues& values = function(points);
     for (int i = 0; i < values.count; ++i) {
@@ -166,21 +214,20 @@ LogValue LineSearch::integrate(const LineFunction& function, double low, double 
     }
     exponentiate(results);
   };
-  // Cubature's estimate is that of the 7-point rule within its 15-point rule, and so is the
-  // square root of the true error, or more.
-  const double asked = top_ < floor ? 1 : std::min(0.3 * std::sqrt(tolerance), 100 * tolerance);
+  // Cubature's estimate is that of the 7-point rule within its 15-point rule, and so is far above
+  // the true error.
+  const double asked = std::max(tolerance, std::min(0.3 * std::sqrt(tolerance), 100 * tolerance));
   const CubatureGoal goal{asked, asked * rough, 900};
+  const int gaps = static_cast<int>(pieces_.size());
   double sum = 0;
   double missed = 0;
-  for (int first = 0, end = 0; first < gaps; first = std::max(end, first + 1)) {
-    double shortest = kInfinity;
-    for (end = first; end < gaps && counts(end); ++end) {
-      const double length = marks_[end + 1].at - marks_[end].at;
-      if (marks_[end + 1].at - marks_[first].at > 2 * kLongestStretch * shortest) break;
-      if (end - first == kLongestStretch) break;
-      if (outlook(end).bend > 1) shortest = std::min(shortest, length);
+  for (int first = 0, end = 0; first < gaps; first = end) {
+    end = first + 1;
+    if (!doubtful(first)) {
+      sum += pieces_[first].value;
+      continue;
     }
-    if (end == first) continue;
+    while (end < gaps && end - first < kLongestStretch && doubtful(end)) ++end;
     const Integral part = cubature(integrand, {&marks_[first].at, 1}, {&marks_[end].at, 1}, goal);
     sum += part.value;
     if (!part.converged) missed += part.error;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 #include "model/vector_math.hpp"
 
@@ -14,47 +15,141 @@ constexpr double kCliff = 30;
 // What joining the nodes gets wrong in a patch that holds a step and is level otherwise.
 constexpr double kStepError = 0.05;
 
-constexpr int kLanes = 8;
-using Lanes = std::array<double, kLanes>;
+constexpr int kLine = 8;
+using Half =
+    double __attribute__((vector_size(kLine / 2 * sizeof(double)), aligned(sizeof(double))));
 
+struct Line {
+  Half low;
+  Half high;
+};
+
+// Horner's scheme in all axes but the first, whose coefficients fill the vector lanes.
 template <int Axis>
-[[gnu::always_inline]] inline Lanes horner(const double* powers, const Lattice& lattice,
-                                           const std::array<Lanes, kMostDimensions>& local) {
-  Lanes sum{};
-  for (int k = lattice.order - 1; k >= 0; --k) {
-    if constexpr (Axis == 0) {
-#pragma omp simd
-      for (int lane = 0; lane < kLanes; ++lane) sum[lane] = sum[lane] * local[0][lane] + powers[k];
+[[gnu::always_inline]] inline void horner(const double*& powers, int order, const Point& local,
+                                          Line& sum) {
+  sum.low = sum.high = Half{};
+  for (int k = 0; k < order; ++k) {
+    Line inner;
+    if constexpr (Axis == 1) {
+      powers -= kLine;
+      std::memcpy(&inner.low, powers, sizeof(Half));
+      std::memcpy(&inner.high, powers + kLine / 2, sizeof(Half));
     } else {
-      const Lanes inner = horner<Axis - 1>(powers + k * lattice.strides[Axis], lattice, local);
-#pragma omp simd
-      for (int lane = 0; lane < kLanes; ++lane) {
-        sum[lane] = sum[lane] * local[Axis][lane] + inner[lane];
-      }
+      horner<Axis - 1>(powers, order, local, inner);
     }
+    sum.low = sum.low * local[Axis] + inner.low;
+    sum.high = sum.high * local[Axis] + inner.high;
   }
-  return sum;
 }
 
-HINDSIGHT_VECTORIZED void evaluate_polynomial(const double* powers, const Lattice& lattice,
-                                              const Box& box, std::span<const Point> points,
-                                              double* values) {
-  for (std::size_t first = 0; first < points.size(); first += kLanes) {
-    const int count = static_cast<int>(std::min<std::size_t>(kLanes, points.size() - first));
-    std::array<Lanes, kMostDimensions> local{};
-    for (int axis = 0; axis < lattice.size; ++axis) {
-      const double middle = box.middle(axis);
-      const double rate = 2 / box.width(axis);
-      for (int lane = 0; lane < count; ++lane) {
-        local[axis][lane] = (points[first + lane][axis] - middle) * rate;
+}  // namespace
+
+// The innermost loops of the integration, with the dimension known to the compiler.
+struct PatchValues {
+  template <int Size>
+  [[gnu::always_inline]] static double polynomial(const Patch& patch, const Point& local) {
+    const double x = local[0];
+    if constexpr (Size == 1) {
+      double sum = 0;
+      for (int k = patch.lattice_->order; k-- > 0;) sum = sum * x + patch.numbers_[k];
+      return sum;
+    } else {
+      const double* end = patch.numbers_.data() + patch.numbers_.size();
+      Line line;
+      horner<Size - 1>(end, patch.lattice_->order, local, line);
+      const double square = x * x;
+      const Half sum = line.low + square * square * line.high;
+      return sum[0] + x * sum[1] + square * (sum[2] + x * sum[3]);
+    }
+  }
+
+  template <int Size>
+  [[gnu::always_inline]] static double joined(const Patch& patch, const Point& local) {
+    const Lattice& lattice = *patch.lattice_;
+    const double* nodes = lattice.nodes.data();
+    const double* corner = patch.numbers_.data();
+    int nearest = 0;
+    std::array<double, Size> share;
+    for (int axis = 0; axis < Size; ++axis) {
+      int node = 0;
+      for (int k = 1; k + 1 < lattice.order; ++k) node += local[axis] > nodes[k] ? 1 : 0;
+      share[axis] = (local[axis] - nodes[node]) / (nodes[node + 1] - nodes[node]);
+      corner += node * lattice.strides[axis];
+      nearest += share[axis] > 0.5 ? lattice.strides[axis] : 0;
+    }
+    std::array<double, 1 << Size> values;
+    for (int bits = 0; bits < 1 << Size; ++bits) {
+      int index = 0;
+      for (int axis = 0; axis < Size; ++axis) index += (bits >> axis & 1) * lattice.strides[axis];
+      values[bits] = corner[index];
+    }
+    for (int axis = Size - 1; axis >= 0; --axis) {
+      for (int bits = 0; bits < 1 << axis; ++bits) {
+        values[bits] += share[axis] * (values[bits + (1 << axis)] - values[bits]);
       }
     }
-    const Lanes sum = lattice.size == 1   ? horner<0>(powers, lattice, local)
-                      : lattice.size == 2 ? horner<1>(powers, lattice, local)
-                      : lattice.size == 3 ? horner<2>(powers, lattice, local)
-                                          : horner<3>(powers, lattice, local);
-    std::copy_n(sum.begin(), count, values + first);
+    return std::isfinite(values[0]) ? values[0] : corner[nearest];
   }
+
+  template <int Size>
+  [[gnu::always_inline]] static double at(const Patch& patch, const Point& point) {
+    Point local;
+    for (int axis = 0; axis < Size; ++axis)
+      local[axis] = (point[axis] - patch.middle_[axis]) * patch.rate_[axis];
+    return patch.rough_ ? joined<Size>(patch, local) : polynomial<Size>(patch, local);
+  }
+
+  template <int Size>
+  [[gnu::always_inline]] static void add(const Patch& patch, int count, ConstRows points,
+                                         double* logs) {
+    for (int lane = 0; lane < count; ++lane) {
+      Point point;
+      for (int axis = 0; axis < Size; ++axis) point[axis] = points[axis][lane];
+      logs[lane] += at<Size>(patch, point);
+    }
+  }
+
+  template <int Size>
+  [[gnu::always_inline]] static void add(const LogField& field, int count, ConstRows points,
+                                         double* logs) {
+    constexpr int kGroup = 16;
+    std::array<int, kGroup> patches;
+    for (int lane = 0; lane < count; ++lane) {
+      if (lane % kGroup == 0)
+        field.find(std::min(kGroup, count - lane), points.from(0, lane), patches.data());
+      Point point;
+      double beyond = 0;
+      for (int axis = 0; axis < Size; ++axis) {
+        const double u = points[axis][lane];
+        point[axis] = std::min(field.whole_.high[axis], std::max(field.whole_.low[axis], u));
+        beyond += (u - point[axis]) * (u + point[axis]);
+      }
+      const double value = at<Size>(field.patches_[patches[lane % kGroup]], point);
+      logs[lane] += std::isfinite(beyond) ? value - 0.5 * beyond : -kInfinity;
+    }
+  }
+
+  template <class Source>
+  [[gnu::always_inline]] static void add(int size, const Source& source, int count,
+                                         ConstRows points, double* logs) {
+    if (size == 1) return add<1>(source, count, points, logs);
+    if (size == 2) return add<2>(source, count, points, logs);
+    if (size == 3) return add<3>(source, count, points, logs);
+    add<4>(source, count, points, logs);
+  }
+};
+
+namespace {
+
+HINDSIGHT_VECTORIZED void add_patch(int size, const Patch& patch, int count, ConstRows points,
+                                    double* logs) {
+  PatchValues::add(size, patch, count, points, logs);
+}
+
+HINDSIGHT_VECTORIZED void add_field(int size, const LogField& field, int count, ConstRows points,
+                                    double* logs) {
+  PatchValues::add(size, field, count, points, logs);
 }
 
 }  // namespace
@@ -65,22 +160,25 @@ Patch::Patch(const Lattice& lattice, const Box& box, std::span<const double> log
       numbers_(logs.begin(), logs.end()),
       worst_axis_(box.widest(lattice.size)),
       highest_(*std::max_element(logs.begin(), logs.end())) {
+  for (int axis = 0; axis < lattice.size; ++axis) {
+    middle_[axis] = box.middle(axis);
+    rate_[axis] = 2 / box.width(axis);
+  }
   if (highest_ == -kInfinity) {
     rough_ = true;
     return;
   }
-  double mean = 0;
+
   double lowest = highest_;
   bool ends = false;
   for (int i = 0; i < lattice.count(); ++i) {
-    mean += lattice.weights[i] * std::exp(logs[i] - highest_);
     if (logs[i] == -kInfinity) {
       ends = true;
     } else {
       lowest = std::min(lowest, logs[i]);
     }
   }
-  log_mean_ = highest_ + std::log(mean);
+
   for (double& value : numbers_) value = ends ? std::max(value, highest_ - kCliff) : value;
   double worst = 0;
   for (int axis = 0; axis < lattice.size; ++axis) {
@@ -98,72 +196,47 @@ Patch::Patch(const Lattice& lattice, const Box& box, std::span<const double> log
   rough_ = ends || !(error_ < kRoughError);
   if (!rough_) {
     lattice.to_powers(numbers_);
+    if (lattice.size == 1) return;
+    std::vector<double> lines(lattice.lines[0].size() * kLine);
+    for (int i = 0; i < lattice.count(); ++i)
+      lines[i / lattice.order * kLine + i % lattice.order] = numbers_[i];
+    numbers_ = std::move(lines);
     return;
   }
   numbers_.assign(logs.begin(), logs.end());
   error_ = std::min(1.0, kStepError * (1 + highest_ - lowest));
 }
 
-double Patch::join_nodes(const Point& point) const {
-  const Lattice& lattice = *lattice_;
-  int corner = 0;
-  int nearest = 0;
-  Point share{};
-  for (int axis = 0; axis < lattice.size; ++axis) {
-    const double local = 2 * (point[axis] - box_.middle(axis)) / box_.width(axis);
-    int node = 0;
-    while (node + 2 < lattice.order && local > lattice.nodes[node + 1]) ++node;
-    share[axis] = (local - lattice.nodes[node]) / (lattice.nodes[node + 1] - lattice.nodes[node]);
-    corner += node * lattice.strides[axis];
-    nearest += (share[axis] > 0.5 ? node + 1 : node) * lattice.strides[axis];
-  }
-  double sum = 0;
-  for (int bits = 0; bits < 1 << lattice.size; ++bits) {
-    double weight = 1;
-    int index = corner;
-    for (int axis = 0; axis < lattice.size; ++axis) {
-      const bool upper = (bits >> axis & 1) != 0;
-      weight *= upper ? share[axis] : 1 - share[axis];
-      index += upper ? lattice.strides[axis] : 0;
-    }
-    if (numbers_[index] == -kInfinity) return numbers_[nearest];
-    sum += weight * numbers_[index];
-  }
-  return sum;
-}
-
-void Patch::evaluate(std::span<const Point> points, double* logs) const {
-  if (!rough_) return evaluate_polynomial(numbers_.data(), *lattice_, box_, points, logs);
-  for (std::size_t i = 0; i < points.size(); ++i) logs[i] = join_nodes(points[i]);
+void Patch::add_to(int count, ConstRows points, double* logs) const {
+  add_patch(lattice_->size, *this, count, points, logs);
 }
 
 LogField::LogField(int size, const Box& whole, std::vector<Patch> patches)
-    : whole_(whole), patches_(std::move(patches)) {
+    : size_(size), whole_(whole), patches_(std::move(patches)) {
   std::vector<Box> boxes;
   boxes.reserve(patches_.size());
   for (const Patch& patch : patches_) boxes.push_back(patch.box());
   index_ = BoxIndex(size, whole, boxes);
 }
 
-void LogField::evaluate(std::span<const Point> points, double* logs) const {
-  for (std::size_t first = 0, end = 0; first < points.size(); first = end) {
-    const Point& point = points[first];
-    end = first + 1;
-    if (whole_.contains(point)) {
-      const Patch& patch = patches_[index_.find(point)];
-      while (end < points.size() && patch.box().contains(points[end])) ++end;
-      patch.evaluate(points.subspan(first, end - first), logs + first);
-    } else if (std::isfinite(dot(point, point))) {
-      Point inside;
-      for (int axis = 0; axis < kMostDimensions; ++axis) {
-        inside[axis] = std::clamp(point[axis], whole_.low[axis], whole_.high[axis]);
-      }
-      patches_[index_.find(inside)].evaluate({&inside, 1}, logs + first);
-      logs[first] -= 0.5 * (dot(point, point) - dot(inside, inside));
-    } else {
-      logs[first] = -kInfinity;
-    }
+// Points that follow one another often lie in one patch.
+void LogField::find(int count, ConstRows points, int* patches) const {
+  const Box& box = patches_[last_].box();
+  bool inside = true;
+  for (int axis = 0; axis < size_ && inside; ++axis) {
+    inside = std::all_of(points[axis], points[axis] + count,
+                         [&](double u) { return u >= box.low[axis] && u < box.high[axis]; });
   }
+  if (inside) {
+    std::fill_n(patches, count, last_);
+  } else {
+    index_.find(count, points, patches);
+    last_ = patches[0];
+  }
+}
+
+void LogField::add_to(int count, ConstRows points, double* logs) const {
+  add_field(size_, *this, count, points, logs);
 }
 
 }  // namespace hindsight::density

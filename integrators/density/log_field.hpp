@@ -11,7 +11,8 @@ namespace hindsight::density {
 
 class Patch {
  public:
-  // From the log density at the lattice's points within the box.
+  // From the log density at the lattice's points within the box. In two or more dimensions the
+  // order is at most 8.
   Patch(const Lattice& lattice, const Box& box, std::span<const double> logs);
 
   const Box& box() const { return box_; }
@@ -20,21 +21,24 @@ class Patch {
   double error() const { return error_; }  // Of the logarithm.
   int worst_axis() const { return worst_axis_; }
   double highest() const { return highest_; }
-  double log_mean() const { return log_mean_; }  // Of the density over the box, by its nodes.
 
-  void evaluate(std::span<const Point> points, double* logs) const;
+  // Adds its values at these points to `logs`.
+  void add_to(int count, ConstRows points, double* logs) const;
 
  private:
-  double join_nodes(const Point& point) const;
+  friend struct PatchValues;
 
   const Lattice* lattice_;
   Box box_;
-  std::vector<double> numbers_;  // Coefficients, or the values of a rough patch.
+  Point middle_{};
+  Point rate_{};  // Of the local coordinates, which run from -1 to 1.
+  // The values of a rough patch. Otherwise coefficients, each line of them filled up to whole
+  // vectors.
+  std::vector<double> numbers_;
   bool rough_ = false;
   double error_ = 0;
   int worst_axis_ = 0;
   double highest_ = -kInfinity;
-  double log_mean_ = -kInfinity;
 };
 
 // Patches that tile a box. Beyond it the field falls off as a standard normal density does.
@@ -43,12 +47,18 @@ class LogField {
   LogField(int size, const Box& whole, std::vector<Patch> patches);
 
   const std::vector<Patch>& patches() const { return patches_; }
-  void evaluate(std::span<const Point> points, double* logs) const;
+  void add_to(int count, ConstRows points, double* logs) const;
 
  private:
+  friend struct PatchValues;
+
+  void find(int count, ConstRows points, int* patches) const;
+
+  int size_;
   Box whole_;
   std::vector<Patch> patches_;
   BoxIndex index_;
+  mutable int last_ = 0;
 };
 
 }  // namespace hindsight::density

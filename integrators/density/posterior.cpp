@@ -91,13 +91,16 @@ void Posterior::add(const Sample& sample) {
 void Posterior::advance(Pass& pass, TileSharing& sharing) {
   Dynamics& dynamics = shared_->dynamics;
   const Record& record = shared_->record;
-  const Precision precision(dynamics.size(), settings_.tolerance, pass.level);
+
   const auto take = [&](BuiltGrid built) {
     pass.density = std::move(built.density);
     pass.log_evidence += pass.density->log_normaliser();
     pass.unresolved += built.unresolved;
   };
   for (; pass.samples < record.steps(); ++pass.samples) {
+    // Precision far beyond an error that is already there would be wasted.
+    const Precision precision(dynamics.size(),
+                              std::clamp(pass.unresolved, settings_.tolerance, 0.1), pass.level);
     const Sample sample = record.sample(pass.samples);
     const Factors factors(shared_->sensors, sample, pass.samples == 0);
     if (pass.samples == 0) {

@@ -44,10 +44,9 @@ Prediction::Prediction(Dynamics& dynamics, const GridDensity& previous, const Su
   }
 }
 
-std::optional<double> Prediction::by_bell(const Point& target, double tolerance, double floor) {
+std::optional<double> Prediction::by_bell(const Point& target, const Demand& demand) {
   const Point centre = bell_->centre(target);
-  return maximise_ ? bell_->maximise(centre, tolerance, floor)
-                   : bell_->integrate(centre, tolerance, floor);
+  return maximise_ ? bell_->maximise(centre, demand) : bell_->integrate(centre, demand);
 }
 
 // A bell cannot know of a second peak on its fibre, so it is tried against a route that can.
@@ -60,17 +59,17 @@ bool Prediction::bell_holds(const Survey& survey, double tolerance, bool must_mo
   std::size_t declined = 0;
   for (const Point& probe : probes) {
     fibre_->aim(probe, bell_->centre(probe));
-    const std::optional<double> quick = by_bell(probe, allowed, -kInfinity);
+    const std::optional<double> quick = by_bell(probe, {allowed});
     if (!quick) {
       ++declined;
-    } else if (std::abs(*quick - at(probe, allowed, -kInfinity).log) > 30 * allowed) {
+    } else if (std::abs(*quick - at(probe, {allowed}).log) > 30 * allowed) {
       return false;
     }
   }
   return declined <= (must_mostly_fit ? probes.size() / 8 : probes.size() - 1);
 }
 
-LogValue Prediction::at(const Point& target, double tolerance, double floor) {
+LogValue Prediction::at(const Point& target, const Demand& demand) {
   if (sum_) {
     sum_work_ += std::ceil(static_cast<double>(sum_->size()) / kNodesPerEvaluation);
     return {sum_->log_density(target)};
@@ -82,9 +81,9 @@ LogValue Prediction::at(const Point& target, double tolerance, double floor) {
     return {values.feasible(0) ? values.logs[0] : -kInfinity};
   }
   if (try_bell_) {
-    if (const std::optional<double> log = by_bell(target, tolerance, floor)) return {*log};
+    if (const std::optional<double> log = by_bell(target, demand)) return {*log};
   }
-  return search_->over_fibre(centre, tolerance, floor);
+  return search_->over_fibre(centre, demand);
 }
 
 std::string Prediction::route() const {

@@ -26,11 +26,11 @@ class Prediction {
   // So far, in evaluations of the model or their equal.
   double work() const { return sum_work_ + (fibre_ ? fibre_->evaluations() : 0); }
 
-  // A value below `floor` need not be accurate. The result depends on the arguments alone.
-  LogValue at(const Point& target, double tolerance, double floor);
+  //  The result depends on the arguments alone.
+  LogValue at(const Point& target, const Demand& demand);
 
  private:
-  std::optional<double> by_bell(const Point& target, double tolerance, double floor);
+  std::optional<double> by_bell(const Point& target, const Demand& demand);
   bool bell_holds(const Survey& survey, double tolerance, bool must_mostly_fit);
 
   Dynamics& dynamics_;

@@ -1,0 +1,36 @@
+// Records to integrate, and answers from a method that shares nothing with the grids.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "integrators/density/posterior.hpp"
+#include "tests/support/models.hpp"
+
+namespace hindsight::testing {
+
+ModelText growth_model();
+// Varshney's case II: one-sided noise on one state, and a mixture on the sensor.
+ModelText skewed_model();
+// A <-> B + C, 2B <-> C.
+ModelText three_species();
+
+// For a model with one output and no inputs.
+Record record_of(const Model& model, const std::vector<double>& measurements);
+// The first state is drawn from the prior unless it is given. Inputs are 1.
+Record simulate(const Model& model, int steps, std::uint64_t run,
+                const std::vector<double>& initial = {});
+
+void run_through(density::Posterior& posterior, const Model& model, const Record& record);
+
+// Whole trajectories from the prior, weighted by their likelihood and never resampled.
+struct ImportanceSample {
+  ImportanceSample(const Model& model, const Record& record, int count);
+
+  std::vector<double> mean;
+  std::vector<double> sd;
+  double log_evidence = 0;
+  double effective_size = 0;
+};
+
+}  // namespace hindsight::testing
