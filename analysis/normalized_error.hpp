@@ -33,9 +33,7 @@ class NormalizedError {
 
  private:
   int size_;
-  std::vector<int> used_;
-  std::vector<double> factor_;
-  std::vector<double> whitened_;
+  std::vector<double> workspace_;
 };
 
 }  // namespace hindsight

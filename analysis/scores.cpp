@@ -36,16 +36,23 @@ double score_variable(const ScoreRules& rules, const Trace& trace, const Record&
 
 void add_over_time(const ScoreRules& rules, const Trace& trace, const Record& record,
                    Scores& scores) {
-  std::size_t cell = 0;
+  const auto add_cell = [&](std::size_t at, std::size_t cell) {
+    const double error = trace.mean[at] - record.truth[at];
+    scores.squared_errors[cell] += error * error;
+    scores.variances[cell] += trace.sd[at] * trace.sd[at];
+  };
   for (std::size_t k = 0; k < trace.steps.size(); ++k) {
     scores.nees[k].add(trace.steps[k].nees);
     scores.nis[k].add(trace.steps[k].nis);
-    for (const int variable : rules.scored) {
-      const std::size_t at = k * rules.variables + variable;
-      const double error = trace.mean[at] - record.truth[at];
-      scores.squared_errors[cell] += error * error;
-      scores.variances[cell++] += trace.sd[at] * trace.sd[at];
-    }
+  }
+  if (std::ssize(rules.scored) == rules.variables) {
+#pragma omp simd
+    for (std::size_t at = 0; at < scores.variances.size(); ++at) add_cell(at, at);
+    return;
+  }
+  std::size_t cell = 0;
+  for (std::size_t k = 0; k < trace.steps.size(); ++k) {
+    for (const int variable : rules.scored) add_cell(k * rules.variables + variable, cell++);
   }
 }
 
@@ -101,8 +108,9 @@ Scores::Scores(const ScoreRules& rules)
 void Scores::add(const ScoreRules& rules, const Trace& trace, const Record& record,
                  const RunScore& run) {
   std::int64_t violating = 0;
+  steps[static_cast<std::size_t>(Status::kOk)] += std::ssize(trace.steps) - run.flagged_steps;
   for (const TraceStep& step : trace.steps) {
-    ++steps[static_cast<std::size_t>(step.status)];
+    if (step.status != Status::kOk) ++steps[static_cast<std::size_t>(step.status)];
     violating += step.violates ? 1 : 0;
     if (std::isnan(step.effective_sample_size)) continue;
     sample_size.add(step.effective_sample_size);

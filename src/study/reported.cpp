@@ -1,14 +1,6 @@
 #include "src/study/reported.hpp"
 
-#include <cmath>
-
 namespace hindsight {
-namespace {
-
-// Rounding can leave a variance of zero slightly negative. NaN stays NaN.
-double root(double variance) { return variance < 0 ? 0 : std::sqrt(variance); }
-
-}  // namespace
 
 Reported::Reported(const Model& model) : size_(model.size()), dependencies_(model.derived.size()) {
   if (model.derived.empty()) return;
@@ -21,9 +13,7 @@ Reported::Reported(const Model& model) : size_(model.size()), dependencies_(mode
   }
 }
 
-void Reported::complete(const double* covariance, const Sample& at, double* mean, double* sd) {
-  for (int i = 0; i < size_; ++i) sd[i] = root(covariance[i * (size_ + 1)]);
-  if (!derived_) return;
+void Reported::add_derived(const double* covariance, const Sample& at, double* mean, double* sd) {
   derived_->linearize(1, ConstRows(mean), {ConstRows(at.inputs.data()), &at.time}, {mean + size_},
                       {jacobian_.data()});
   const int rows = derived_->size();

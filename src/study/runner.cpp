@@ -23,11 +23,8 @@ Model with_job_constraints(ModelSpec spec, const Job& job) {
 
 // What a method does not have is NaN.
 void copy_or_blank(const std::vector<double>& from, std::size_t count, double* to) {
-  if (from.size() == count) {
-    std::copy_n(from.data(), count, to);
-  } else {
-    std::fill_n(to, count, kNoValue);
-  }
+  const bool has = from.size() == count;
+  for (std::size_t i = 0; i < count; ++i) to[i] = has ? from[i] : kNoValue;
 }
 
 }  // namespace
@@ -107,7 +104,8 @@ const Estimate& Runner::take_timed(int step) {
   return estimate;
 }
 
-void Runner::advance_to(int end) {
+// One loop without calls, since a small filter takes no longer than a few of them.
+[[gnu::flatten]] void Runner::advance_to(int end) {
   const int first = next_step_;
   const double began = seconds_now();
   for (; next_step_ < end && !trace_.diverged(); ++next_step_) {
@@ -129,8 +127,7 @@ void Runner::keep(const Estimate& estimate, int step, int slot) {
   kept.nis.value = estimate.normalized_innovation_squared;
   kept.effective_sample_size = estimate.effective_sample_size;
   kept.log_likelihood = estimate.log_likelihood;
-  std::copy(estimate.mean.begin(), estimate.mean.end(),
-            &trace_.mean[step * layout_.variables.size()]);
+  copy_or_blank(estimate.mean, estimate.mean.size(), &trace_.mean[step * layout_.rules.variables]);
   copy_or_blank(estimate.covariance, matrix_size_, &covariances_[slot * matrix_size_]);
   if (!kept_) return;
   const std::size_t outputs = record_->output_count;
@@ -165,7 +162,7 @@ void Runner::complete(int step, int slot) {
   if (run_ == 0) write_covariance(step, covariance);
 }
 
-void Runner::write_covariance(int step, const double* covariance) {
+[[gnu::noinline]] void Runner::write_covariance(int step, const double* covariance) {
   const auto& densities = layout_.job.densities;
   const bool wanted = step + 1 == record_->steps() ||
                       std::any_of(densities.begin(), densities.end(),

@@ -19,9 +19,9 @@ struct Signals {
     std::vector<int> positions;
     std::vector<double> values;
 
-    void apply(int step, std::span<double> vector) const {
+    void apply(int step, Rows vector) const {
       for (std::size_t i = 0; i < positions.size(); ++i) {
-        vector[positions[i]] = values[step * positions.size() + i];
+        *vector[positions[i]] = values[step * positions.size() + i];
       }
     }
   };

@@ -14,7 +14,9 @@ ViolationCheck::ViolationCheck(const Model& model) {
   std::vector<Expr> values;
   for (const Constraint& constraint : model.constraints) {
     if (constraint.bounded >= 0 && !constraint.equality) {
-      bounds_.push_back(constraint);
+      const double sign = constraint.upper ? 1 : -1;
+      limits_.push_back(
+          {constraint.bounded, sign, sign * constraint.bound + slack(std::abs(constraint.bound))});
     } else {
       general_.push_back({constraint.equality, {}});
       values.push_back(constraint.value);
@@ -30,12 +32,7 @@ ViolationCheck::ViolationCheck(const Model& model) {
   }
 }
 
-bool ViolationCheck::violated(const double* x, const Sample& at) {
-  for (const Constraint& bound : bounds_) {
-    const double above = x[bound.bounded] - bound.bound;
-    if ((bound.upper ? above : -above) > slack(std::abs(bound.bound))) return true;
-  }
-  if (!function_) return false;
+bool ViolationCheck::violates_general(const double* x, const Sample& at) {
   function_->evaluate(1, ConstRows(x), {ConstRows(at.inputs.data()), &at.time}, {values_.data()});
   for (std::size_t row = 0; row < general_.size(); ++row) {
     double scale = 0;

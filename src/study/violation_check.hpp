@@ -13,15 +13,27 @@ class ViolationCheck {
  public:
   explicit ViolationCheck(const Model& model);
 
-  bool violated(const double* x, const Sample& at);
+  bool violated(const double* x, const Sample& at) {
+    bool outside = false;
+    for (const Limit& limit : limits_) outside |= limit.sign * x[limit.variable] > limit.most;
+    return outside || (function_ && violates_general(x, at));
+  }
 
  private:
+  // A plain bound with its slack: sign * x[variable] <= most.
+  struct Limit {
+    int variable = 0;
+    double sign = 1;
+    double most = 0;
+  };
   struct General {
     bool equality = false;
     std::vector<int> variables;  // Those it depends on, which set its scale.
   };
 
-  std::vector<Constraint> bounds_;
+  bool violates_general(const double* x, const Sample& at);
+
+  std::vector<Limit> limits_;
   std::vector<General> general_;
   std::optional<StateFunction> function_;
   std::vector<double> values_;
