@@ -21,11 +21,3 @@ std::span<const hindsight::BundledFile> hindsight::bundled_files() {
 }
 ]])
 target_sources(hindsight_src PRIVATE ${PROJECT_BINARY_DIR}/generated/bundled_jobs.cpp)
-
-# Refusals in place of the parts that do not exist yet.
-foreach(part input/recording study/density_task)
-  if(NOT EXISTS ${PROJECT_SOURCE_DIR}/src/${part}.cpp)
-    get_filename_component(name ${part} NAME)
-    target_sources(hindsight_src PRIVATE cmake/pending/${name}.cpp)
-  endif()
-endforeach()

@@ -32,10 +32,16 @@ int CommandLine::whole(const std::string& name, int fallback, int least, int mos
   throw InputError({}, fmt::format("{} is '{}', but must be a whole number.", name, text(name)));
 }
 
+Parameter job_parameter() { return {"JOB", "", "The job file."}; }
+
+Parameter set_parameter() {
+  return {"--set", "KEY=VALUE", "Override a key of the job, as in simulate.runs=50.", true};
+}
+
 std::vector<Parameter> with_job_parameters(const std::vector<Parameter>& own) {
   std::vector<Parameter> parameters = {
-      {"JOB", "", "The job file."},
-      {"--set", "KEY=VALUE", "Override a key of the job, as in simulate.runs=50.", true},
+      job_parameter(),
+      set_parameter(),
       {"--data", "FILE", "Use this recording in place of the job's; once for each file.", true}};
   parameters.insert(parameters.end(), own.begin(), own.end());
   return parameters;

@@ -44,6 +44,8 @@ struct Command {
 
 const std::vector<Command>& commands();
 
+Parameter job_parameter();
+Parameter set_parameter();
 // JOB, --set and --data, followed by a command's own.
 std::vector<Parameter> with_job_parameters(const std::vector<Parameter>& own);
 JobText read_job_text(const CommandLine& arguments);

@@ -38,7 +38,7 @@ class Coordinator {
     for (int job = 0; job < workload_.size(); ++job) expect_runs(job);
     if (fs::exists(folder_.path() / "summary.json")) return;
     record_machines(brief_workers(world_, workload_));
-    write_progress(folder_.path(), report());
+    if (!read_progress(folder_.path())) write_progress(folder_.path(), report());
     try {
       for (int job = 0; job < workload_.size(); ++job) begin(job);
       const Dispatcher::Hooks hooks = {std::bind_front(&Coordinator::merge, this),
@@ -102,6 +102,9 @@ class Coordinator {
     if (runs_left_[job] == 0) return;
     world_.poll();
     const std::vector<UnitPlan> plans = plan_units(ledger_of(job).layout());
+    if (const std::int64_t run = ledger_of(job).next_run(0); run > 0) {
+      say(fmt::format("Resuming at run {} of {}.", run, plans[0].runs()));
+    }
     for (int series = 0; series < std::ssize(plans); ++series) {
       progress_.add(series, ledger_of(job).next_run(series));
     }

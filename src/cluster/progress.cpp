@@ -21,17 +21,20 @@ std::string ProgressReport::text() const {
   return line;
 }
 
+std::filesystem::path progress_path(const std::filesystem::path& folder) {
+  return folder / "checkpoint/progress.json";
+}
+
 void write_progress(const std::filesystem::path& folder, const ProgressReport& report) {
-  write_atomically(folder / "checkpoint/progress.json",
-                   to_text({{"format", 1},
-                            {"done", report.done},
-                            {"total", report.total},
-                            {"seconds_left", report.seconds_left},
-                            {"activity", report.activity}}));
+  write_atomically(progress_path(folder), to_text({{"format", 1},
+                                                   {"done", report.done},
+                                                   {"total", report.total},
+                                                   {"seconds_left", report.seconds_left},
+                                                   {"activity", report.activity}}));
 }
 
 std::optional<ProgressReport> read_progress(const std::filesystem::path& folder) {
-  const std::string text = read_if_present(folder / "checkpoint/progress.json").value_or("");
+  const std::string text = read_if_present(progress_path(folder)).value_or("");
   try {
     const Json json = Json::parse(text);
     return ProgressReport{json.at("done"), json.at("total"), number(json.at("seconds_left")),

@@ -20,7 +20,8 @@ struct ProgressReport {
   std::string text() const;
 };
 
-// In checkpoint/progress.json, for `hindsight status`.
+// For `hindsight status`.
+std::filesystem::path progress_path(const std::filesystem::path& folder);
 void write_progress(const std::filesystem::path& folder, const ProgressReport& report);
 std::optional<ProgressReport> read_progress(const std::filesystem::path& folder);
 

@@ -29,28 +29,22 @@ constexpr std::array<std::string_view, 17> kOwnFiles = {
     "densities",     "timing.json",    "innovations.csv", "sweep.csv",   "sweep",
     "job.toml",      "provenance.json"};
 
-// Neither a job waiting in Slurm's queue nor one killed before its first checkpoint counts.
+// A job killed before its first checkpoint does not count.
 bool is_used(const fs::path& path) {
   if (!fs::exists(path)) return false;
   if (!fs::is_directory(path)) return true;
   for (const fs::directory_entry& entry : fs::recursive_directory_iterator(path)) {
     const std::string name = entry.path().lexically_relative(path).string();
-    if (name != "checkpoint" && name != "checkpoint/lock" && name != "checkpoint/study.new" &&
-        name != "slurm" && !name.starts_with("slurm/")) {
+    if (name != "checkpoint" && name != "checkpoint/lock" && name != "checkpoint/study.new") {
       return true;
     }
   }
   return false;
 }
 
-bool holds_results(const fs::path& path) {
-  return fs::exists(path / "checkpoint/lock") ||
-         (fs::exists(path / "provenance.json") && fs::exists(path / "job.toml"));
-}
-
 void check_use(const fs::path& path, IfUsed if_used) {
   if (!is_used(path)) return;
-  if (!holds_results(path)) {
+  if (!ResultFolder::holds_results(path)) {
     throw InputError({path.string()},
                      "this exists and is no result folder. Name a new or empty folder with --out.");
   }
@@ -185,6 +179,11 @@ void ResultFolder::lock() {
     }
     std::this_thread::sleep_for(std::chrono::milliseconds(20));
   }
+}
+
+bool ResultFolder::holds_results(const fs::path& path) {
+  return fs::exists(path / "checkpoint/lock") ||
+         (fs::exists(path / "provenance.json") && fs::exists(path / "job.toml"));
 }
 
 bool ResultFolder::is_claimed(const fs::path& path) {

@@ -25,6 +25,7 @@ class ResultFolder {
   ResultFolder& operator=(const ResultFolder&) = delete;
   ~ResultFolder() = default;
 
+  static bool holds_results(const std::filesystem::path& path);
   // Whether a process has claimed the folder now. False also where that cannot be told.
   static bool is_claimed(const std::filesystem::path& path);
 

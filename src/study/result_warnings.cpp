@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include <array>
 #include <cmath>
 
 #include "src/study/result_files.hpp"
@@ -8,6 +9,20 @@ namespace hindsight {
 namespace {
 
 using Warnings = std::vector<std::string>;
+
+// The counters that mean trouble. The others, such as `iterations`, only inform.
+constexpr std::array<std::pair<const char*, const char*>, 9> kEvents = {{
+    {"fallbacks", "Windows that TAO had to solve again"},
+    {"undetermined", "Windows in which the data left some state undetermined"},
+    {"covariance_fallbacks",
+     "Steps with a singular exact covariance, and Gauss-Newton's in its place"},
+    {"advanced_step_misses", "Steps that the advanced step had to solve in full on line"},
+    {"arrival_fallbacks", "Windows in which smoothing replaced the diverged filter alongside"},
+    {"arrival_collapses", "Steps in which the particles alongside collapsed"},
+    {"arrival_resets", "Windows in which a uniform arrival cost replaced a lost one"},
+    {"nan_members", "Members that were not finite, and were replaced"},
+    {"nan_particles", "Particles that were not finite, and got no weight"},
+}};
 
 void warn_of_plant(const Tally& tally, Warnings& warnings) {
   if (tally.plant_failures > 0) {
@@ -39,6 +54,12 @@ void warn_of_estimator(const ResultLayout& layout, const std::string& name,
     if (scores.steps[index] == 0) continue;
     warnings.push_back(fmt::format("{} ended {} of {} steps as {}. Its scores include them.", name,
                                    scores.steps[index], steps, kStatusNames[index]));
+  }
+  for (const auto& [event, meaning] : kEvents) {
+    const auto found = tally.counters.find(event);
+    if (found == tally.counters.end() || found->second == 0) continue;
+    warnings.push_back(
+        fmt::format("{}: {}: {}, in {} steps.", name, meaning, found->second, steps));
   }
   for (std::size_t slot = 0; slot < scores.variables.size(); ++slot) {
     const Moments& mse = scores.variables[slot].mse;

@@ -12,19 +12,16 @@ std::string_view name_of(Status status) { return kStatusNames[static_cast<std::s
 void add_steps(const RunRows& out, const std::string& name, const Trace& trace) {
   const std::size_t variables = out.layout.variables.size();
   const std::size_t outputs = out.layout.model->output_names.size();
-  CsvWriter estimates(out.rows[kEstimateRows]);
   CsvWriter innovations(out.rows[kInnovationRows]);
   for (std::size_t k = 0; k < trace.steps.size(); ++k) {
     const TraceStep& step = trace.steps[k];
-    for (CsvWriter* csv : {&estimates, &innovations}) {
-      csv->text(name).whole(out.run).whole(static_cast<int>(k)).number(out.layout.times[k]);
-    }
-    estimates.text(name_of(step.status));
-    for (std::size_t at = k * variables; at < (k + 1) * variables; ++at) {
-      estimates.number(trace.mean[at]).number(trace.sd[at]);
-    }
-    estimates.end_row();
+    const EstimateLabel label = {name, out.run, static_cast<int>(k), out.layout.times[k],
+                                 step.status};
+    add_estimate_row(label, std::span(trace.mean).subspan(k * variables, variables),
+                     std::span(trace.sd).subspan(k * variables, variables),
+                     out.rows[kEstimateRows]);
 
+    innovations.text(name).whole(out.run).whole(label.step).number(label.time);
     innovations.number(step.nees.ratio()).number(step.nis.ratio());
     innovations.number(step.effective_sample_size).number(step.log_likelihood);
     for (std::size_t at = k * outputs; at < (k + 1) * outputs; ++at) {
@@ -37,6 +34,24 @@ void add_steps(const RunRows& out, const std::string& name, const Trace& trace) 
 }
 
 }  // namespace
+
+std::string estimate_header(const std::vector<std::string>& variables) {
+  std::string header;
+  CsvWriter(header)
+      .names({"estimator", "run", "step", "time", "status"})
+      .names(variables, {"", "_sd"})
+      .end_row();
+  return header;
+}
+
+void add_estimate_row(const EstimateLabel& label, std::span<const double> mean,
+                      std::span<const double> sd, std::string& rows) {
+  CsvWriter csv(rows);
+  csv.text(label.estimator).whole(label.run).whole(label.step).number(label.time);
+  csv.text(name_of(label.status));
+  for (std::size_t i = 0; i < mean.size(); ++i) csv.number(mean[i]).number(sd[i]);
+  csv.end_row();
+}
 
 RowTexts row_headers(const ResultLayout& layout) {
   const Model& model = *layout.model;
@@ -53,10 +68,7 @@ RowTexts row_headers(const ResultLayout& layout) {
           {"estimator", "run", "status", "flagged_steps", "converged", "overall", "log_likelihood"})
       .names(layout.scored, {"_rmse"})
       .end_row();
-  CsvWriter(headers[kEstimateRows])
-      .names({"estimator", "run", "step", "time", "status"})
-      .names(layout.variables, {"", "_sd"})
-      .end_row();
+  headers[kEstimateRows] = estimate_header(layout.variables);
   CsvWriter(headers[kInnovationRows])
       .names({"estimator", "run", "step", "time", "nees", "nis", "effective_sample_size",
               "log_likelihood"})

@@ -12,6 +12,18 @@ namespace hindsight {
 // Empty for a file that this job does not have.
 RowTexts row_headers(const ResultLayout& layout);
 
+// The form of estimates.csv, which `stream` shares.
+struct EstimateLabel {
+  std::string_view estimator;
+  std::int64_t run = 0;
+  int step = 0;
+  double time = 0;
+  Status status = Status::kOk;
+};
+std::string estimate_header(const std::vector<std::string>& variables);
+void add_estimate_row(const EstimateLabel& label, std::span<const double> mean,
+                      std::span<const double> sd, std::string& rows);
+
 struct RunRows {
   const ResultLayout& layout;
   std::int64_t run;

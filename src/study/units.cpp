@@ -6,7 +6,7 @@
 namespace hindsight {
 namespace {
 
-constexpr double kUnitSeconds = 0.2;
+constexpr double kUnitSeconds = 1;
 constexpr std::int64_t kGrowth = 64;
 // These two bound the text that a unit carries, and so the memory of the root.
 constexpr double kMostRuns = 2048;

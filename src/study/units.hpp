@@ -2,7 +2,7 @@
 //
 // A job has several series of runs: series 0 is the estimators', and series 1 + d is that of
 // density d. The unit that starts at run r has r / 64 runs, at least one and at most what a rough
-// cost model expects to take a fifth of a second. So a small study is shared out finely however
+// cost model expects to take a second. So a small study is shared out finely however
 // wrong the model is, and a large one sends few messages. No size depends on the ranks or on the
 // number of runs: an extended study merges exactly as one that had all its runs from the start.
 #pragma once

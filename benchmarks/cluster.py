@@ -1,0 +1,170 @@
+#!/usr/bin/env python3
+"""Measures start-up, speed-up on two ranks, memory, and the root's cost for each unit of work.
+
+It needs no peers, and a quiet machine with two cores. Name parts to run only those.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+REACTOR = (ROOT / "jobs/batch_reactor.toml").read_text()
+MODEL = REACTOR.split("[[estimator]]")[0]
+ESTIMATORS = REACTOR.split("[[density]]")[0]
+EKF = MODEL + '[[estimator]]\nname = "EKF"\nmethod = "ekf"\n'
+DENSITY = MODEL + '[[density]]\nname = "late"\nstep = 40\nconstraints = []\n'
+VARYING = ("timing.json", "provenance.json")
+
+
+@dataclass
+class Result:
+    seconds: float  # From the launch to the exit.
+    megabytes: float  # The peak of the largest process.
+    timing: dict[str, Any]
+
+
+@dataclass
+class Bench:
+    program: Path
+    folder: Path
+    repeats: int
+
+    def run(self, job: str, runs: int, ranks: int = 1, more: str = "--no-report") -> Result:
+        (self.folder / "job.toml").write_text(job)
+        out = self.folder / "out"
+        if "--resume" not in more:
+            shutil.rmtree(out, ignore_errors=True)
+        launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
+        words = [*launcher, str(self.program), "run", "job.toml", "--out", "out", *more.split()]
+        with (self.folder / "log").open("w") as log:
+            began = time.perf_counter()
+            process = subprocess.Popen(
+                [*words, f"--set=simulate.runs={runs}"], cwd=self.folder, stdout=log, stderr=log
+            )
+            _, process.returncode, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - began
+        if process.returncode != 0:
+            sys.exit((self.folder / "log").read_text())
+        return Result(seconds, usage.ru_maxrss / 1024, json.loads((out / VARYING[0]).read_text()))
+
+    def results(self) -> dict[Path, bytes]:
+        out = self.folder / "out"
+        files = [*out.glob("*.*"), *out.glob("densities/*")]
+        return {path: path.read_bytes() for path in files if path.name not in VARYING}
+
+
+def spread(values: list[float]) -> str:
+    return f"{statistics.median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
+
+
+def start_up(bench: Bench) -> None:
+    cold = []
+    for _ in range(bench.repeats):
+        shutil.rmtree(os.environ["HINDSIGHT_CACHE"], ignore_errors=True)
+        cold.append(bench.run(EKF, 10).seconds)
+    print(f"10 EKF runs, empty cache, no report: {spread(cold)} s")
+    bench.run(REACTOR, 10)
+    for label, job, runs, ranks, more in [
+        ("10 EKF runs, warm cache, no report", EKF, 10, 1, "--no-report"),
+        ("10 EKF runs, warm cache, with the report", EKF, 10, 1, ""),
+        ("the whole reactor job on two ranks, with the report", REACTOR, 1000, 2, ""),
+    ]:
+        seconds = [bench.run(job, runs, ranks, more).seconds for _ in range(bench.repeats)]
+        print(f"{label}: {spread(seconds)} s")
+
+
+def overhead(bench: Bench) -> None:
+    runs = 100_000
+    timings = [bench.run(EKF, runs).timing for _ in range(bench.repeats)]
+    own = [1e9 * timing["estimators"]["EKF"]["seconds_per_step"] for timing in timings]
+    whole = [1e9 * timing["seconds"] / timing["estimators"]["EKF"]["steps"] for timing in timings]
+    rest = [total - part for total, part in zip(whole, own, strict=True)]
+    print(f"EKF: {spread(own)} ns a step; plant, scores and files: {spread(rest)} ns a step")
+
+
+def speed_up(bench: Bench) -> None:
+    for label, job, runs in [("runs", ESTIMATORS, 20_000), ("grid points", DENSITY, 1)]:
+        bench.run(job.replace("step = 40", "step = 1"), 1)
+        pairs = [[bench.run(job, runs, n).seconds for n in (1, 2)] for _ in range(bench.repeats)]
+        ratios = [one / two for one, two in pairs]
+        alone = spread([one for one, _ in pairs])
+        print(f"{label}: {alone} s on one rank; two are {spread(ratios)} times as fast")
+
+
+def memory(bench: Bench) -> None:
+    bench.run(EKF, 1)  # The compiler is no rank.
+    for runs in (10_000, 1_000_000):
+        result = bench.run(EKF, runs, 2)
+        print(f"{runs} EKF runs on two ranks: {result.megabytes:.0f} MB, {result.seconds:.1f} s")
+
+
+def many_ranks(bench: Bench) -> None:
+    bench.run(REACTOR, 1000)
+    alone = bench.results()
+    bench.run(REACTOR, 1000, 32)
+    if bench.results() != alone:
+        sys.exit("32 ranks gave other bytes than one")
+    print(f"32 ranks: the same bytes as one, in {len(alone)} files")
+
+
+def efficiency(ranks: int, unit: float, root: float) -> float:
+    """Mean value analysis of ranks that each compute a unit and then queue at the root."""
+    waiting = busy = 0.0
+    for workers in range(1, ranks):
+        response = root * (1 + waiting)
+        rate = workers / (unit + response)
+        waiting, busy = rate * response, rate * unit
+    return busy / ranks
+
+
+def root_cost(bench: Bench) -> None:
+    # Units have their full size late in a study, so only its extension is measured.
+    for label, job, runs in [("EKF, clipped EKF, MHE", ESTIMATORS, 60_000), ("EKF", EKF, 300_000)]:
+        before = bench.run(job, runs, 2).timing
+        after = bench.run(job, runs * 3 // 2, 2, "--no-report --resume").timing
+        roots = before["root"], after["root"]
+        units = roots[1]["units"] - roots[0]["units"]
+        spent = [root["units"] * root["seconds_per_unit"] for root in roots]
+        root = (spent[1] - spent[0]) / units
+        unit = (after["seconds"] - before["seconds"]) / units  # The second rank's units only.
+        projected = (f"{efficiency(n, unit, root):.0%} on {n}" for n in (1000, 10_000))
+        print(f"{label}: a unit takes {unit:.3g} s, and {root * 1e6:.0f} µs at the root;")
+        print(f"  projected efficiency: {', '.join(projected)} ranks")
+
+
+PARTS: dict[str, Callable[[Bench], None]] = {
+    part.__name__: part for part in (start_up, overhead, speed_up, memory, many_ranks, root_cost)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--program", type=Path, default=ROOT / "build/hindsight")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()}")
+    if os.geteuid() == 0:
+        os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["HINDSIGHT_CACHE"] = f"{folder}/cache"
+        bench = Bench(arguments.program.resolve(), Path(folder), arguments.repeats)
+        for name in arguments.parts or PARTS:
+            print(f"# {name}", flush=True)
+            PARTS[name](bench)
+
+
+if __name__ == "__main__":
+    main()

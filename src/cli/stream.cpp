@@ -1,0 +1,122 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <iostream>
+
+#include "model/compiler.hpp"
+#include "src/cli/command.hpp"
+#include "src/input/row_reader.hpp"
+#include "src/study/console.hpp"
+#include "src/study/live_estimator.hpp"
+#include "src/study/run_rows.hpp"
+#include "src/study/text_table.hpp"
+
+namespace hindsight {
+namespace {
+
+std::vector<LiveEstimator> chosen_estimators(const Job& job, const CommandLine& arguments) {
+  std::vector<std::string> names;
+  names.reserve(job.estimators.size());
+  for (const EstimatorSpec& spec : job.estimators) names.push_back(spec.name);
+  if (names.empty()) {
+    throw InputError({arguments.text("JOB")},
+                     "the job has no estimator. Add an [[estimator]] table, such as one with "
+                     "method = \"ekf\".");
+  }
+  const std::vector<std::string> wanted = arguments.all("--estimator");
+  for (const std::string& name : wanted) {
+    if (std::ranges::count(names, name) > 0) continue;
+    throw InputError({}, fmt::format("the job has no estimator '{}'.{} It has: {}.", name,
+                                     suggestion(name, names), list_names(names)));
+  }
+  std::vector<LiveEstimator> estimators;
+  for (const EstimatorSpec& spec : job.estimators) {
+    if (!wanted.empty() && std::ranges::count(wanted, spec.name) == 0) continue;
+    if (estimators.emplace_back(spec, job.seed).is_smoother()) {
+      warn(spec.name + " uses the whole record, so its rows come when the input ends.");
+    }
+  }
+  return estimators;
+}
+
+void write_out(std::string& rows) {
+  if (!print(rows)) throw std::runtime_error("cannot write to standard output.");
+  rows.clear();
+}
+
+// Null at the end of the input.
+const Sample* next_good_row(RowReader& reader, std::int64_t& skipped) {
+  while (true) {
+    try {
+      return reader.next();
+    } catch (const InputError& error) {
+      warn(std::string(error.what()) + " The row is skipped.");
+      ++skipped;
+    }
+  }
+}
+
+std::string timing_table(const std::vector<LiveEstimator>& estimators) {
+  TextRows rows = {{"estimator", "on-line median", "p99", "background median", "p99"}};
+  for (const LiveEstimator& estimator : estimators) {
+    auto& row = rows.emplace_back(1, estimator.name());
+    for (const Durations* part : {&estimator.timings().online, &estimator.timings().background}) {
+      for (const double probability : {0.5, 0.99}) {
+        const double seconds = part->quantile(probability);
+        row.push_back(std::isnan(seconds) ? "-" : duration_text(seconds));
+      }
+    }
+  }
+  std::string table = align_columns(rows);
+  table.pop_back();
+  return table;
+}
+
+int stream(const CommandLine& arguments) {
+  const std::vector<Job> jobs = parse_jobs(read_job_text(arguments));
+  if (jobs.size() > 1) {
+    throw InputError({arguments.text("JOB")},
+                     "a stream runs one job, and this is a sweep. Remove its [sweep] table.");
+  }
+  const Job& job = jobs[0];
+  const Model model(job.model);
+  std::vector<LiveEstimator> estimators = chosen_estimators(job, arguments);
+  if (!compiler_status().warning.empty()) warn(compiler_status().warning);
+
+  // The header tells the other end that the models are ready.
+  std::string rows = estimate_header(model.reported_names());
+  write_out(rows);
+  std::ios::sync_with_stdio(false);
+  RowReader reader(std::cin, "standard input", job.data, model);
+  const auto diverged = [](const LiveEstimator& estimator) { return estimator.diverged(); };
+  std::int64_t skipped = 0;
+  while (const Sample* sample = next_good_row(reader, skipped)) {
+    for (LiveEstimator& estimator : estimators) estimator.take(*sample, !reader.is_gap(), rows);
+    write_out(rows);
+    if (std::ranges::all_of(estimators, diverged)) break;
+    for (LiveEstimator& estimator : estimators) estimator.prepare();
+  }
+  for (LiveEstimator& estimator : estimators) estimator.finish(rows);
+  write_out(rows);
+
+  for (const std::string& warning : reader.warnings()) warn(warning);
+  if (skipped > 0) warn(fmt::format("Bad rows skipped: {}.", skipped));
+  if (arguments.has("--timing")) say(timing_table(estimators));
+  if (!std::ranges::all_of(estimators, diverged)) return kDone;
+  throw std::runtime_error("every estimator has diverged, so the stream ends here.");
+}
+
+}  // namespace
+
+Command stream_command() {
+  return {"stream",
+          "Read CSV rows on standard input, and write each estimate at once.",
+          {job_parameter(),
+           set_parameter(),
+           {"--estimator", "NAME", "Run this estimator only; once for each. Default: all.", true},
+           {"--timing", "", "At the end, show the on-line and the background times."}},
+          stream};
+}
+
+}  // namespace hindsight
