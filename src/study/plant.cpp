@@ -68,10 +68,17 @@ Plant::Plant(const SimulateSpec& spec, std::uint64_t seed)
   }
 }
 
-const Plant::Realization& Plant::simulate(std::int64_t run) {
-  if (first_ <= run && run < first_ + count_) return realizations_[run - first_];
-  count_ = run < kFirstRunInLanes ? 1 : lanes_;
-  first_ = run - run % count_;
+bool Plant::simulate(std::int64_t run) {
+  if (run < first_ || run >= first_ + count_) {
+    count_ = run < kFirstRunInLanes ? 1 : lanes_;
+    first_ = run - run % count_;
+    simulate_lanes();
+  }
+  lane_ = run - first_;
+  return realizations_[lane_].finite;
+}
+
+void Plant::simulate_lanes() {
   for (int lane = 0; lane < count_; ++lane) start_lane(lane);
   const auto is_finite = [](const Realization& each) { return each.finite; };
   const int steps = realizations_[0].record.steps();
@@ -81,7 +88,6 @@ const Plant::Realization& Plant::simulate(std::int64_t run) {
     if (std::none_of(realizations_.begin(), realizations_.begin() + count_, is_finite)) break;
     if (step + 1 < steps) advance(step);
   }
-  return realizations_[run - first_];
 }
 
 void Plant::start_lane(int lane) {
@@ -108,8 +114,8 @@ void Plant::draw_noise() {
 void Plant::observe(int step) {
   for (int lane = 0; lane < count_; ++lane) signals_.variables.apply(step, state_.from(0, lane));
   if (!signals_.constants.positions.empty()) {
-    signals_.constants.apply(step, {observed_.constants().data()});
-    signals_.constants.apply(step, {transition_.constants().data()});
+    signals_.constants.apply(step, observed_.constants());
+    signals_.constants.apply(step, transition_.constants());
   }
   const Sample sample = realizations_[0].record.sample(step);
   observed_.evaluate(count_, state_, {ConstRows(sample.inputs.data()), &sample.time}, values_);

@@ -24,21 +24,24 @@ class Plant {
   // Throws InputError.
   Plant(const SimulateSpec& spec, std::uint64_t seed);
 
-  struct Realization {
-    Record record;
-    bool finite = true;       // Whether the states and the outputs stayed so.
-    int violating_steps = 0;  // How many lay outside the constraints.
-  };
-
-  // Valid until the next call.
-  const Realization& simulate(std::int64_t run);
+  // Returns false if the states or the outputs did not stay finite.
+  bool simulate(std::int64_t run);
+  const Record& record() const { return realizations_[lane_].record; }
+  // How many steps of that run lay outside the constraints.
+  int violating_steps() const { return realizations_[lane_].violating_steps; }
 
  private:
+  struct Realization {
+    Record record;
+    bool finite = true;
+    int violating_steps = 0;
+  };
   struct Streams {
     RandomStream process;
     RandomStream measurement;
   };
 
+  void simulate_lanes();
   void start_lane(int lane);
   void draw_noise();
   void observe(int step);
@@ -50,6 +53,7 @@ class Plant {
   std::vector<Realization> realizations_;  // Of the runs from `first_`, `count_` in all.
   std::int64_t first_ = 0;
   int count_ = 0;
+  std::int64_t lane_ = 0;  // Of the run that was asked for.
   Signals signals_;
   std::vector<std::pair<int, double>> initial_;
   Transition transition_;

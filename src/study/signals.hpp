@@ -24,6 +24,7 @@ struct Signals {
         *vector[positions[i]] = values[step * positions.size() + i];
       }
     }
+    void apply(int step, std::span<double> vector) const { apply(step, Rows{vector.data()}); }
   };
 
   Driven inputs;  // All of them, in order.

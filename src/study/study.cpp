@@ -83,8 +83,7 @@ Study::~Study() = default;
 
 const Record* Study::realization(std::int64_t run) {
   if (!plant_) return layout_.recording;
-  const Plant::Realization& simulated = plant_->simulate(run);
-  return simulated.finite ? &simulated.record : nullptr;
+  return plant_->simulate(run) ? &plant_->record() : nullptr;
 }
 
 Tally Study::empty_tally() const {
@@ -155,7 +154,7 @@ void Study::add_estimator_run(std::int64_t run, UnitResult& result, const Pulse&
     rows.add_plant_failure();
     return;
   }
-  if (plant_) tally.plant_violations.add_run(plant_->simulate(run).violating_steps);
+  if (plant_) tally.plant_violations.add_run(plant_->violating_steps());
   rows.add_samples(*record);
 
   run_standings_.assign(runners_.size(), {});
