@@ -89,7 +89,9 @@ void settle(Axis& axis, Extent extent, double margin) {
   axis.scale = log ? Scale::kLog : Scale::kLinear;
   if (log) {
     const double low = std::max(extent.least_positive, extent.high / std::pow(10, kMostDecades));
-    const double pad = extent.high > 1.01 * low ? std::pow(extent.high / low, margin) : 2;
+    // Less than a decade would make much of small ratios.
+    const double pad =
+        std::max(std::pow(extent.high / low, margin), std::sqrt(10 * low / extent.high));
     axis.low = low / pad;
     axis.high = extent.high * pad;
   } else {
@@ -126,8 +128,7 @@ void settle_axes(Panel& panel) {
     bars.add(layer.upper, false);
     colour.add(layer.value, true);
     only_series = only_series && layer.mark != Mark::kIntervals &&
-                  layer.mark != Mark::kXIntervals && layer.mark != Mark::kCurve &&
-                  layer.mark != Mark::kSteps;
+                  layer.mark != Mark::kXIntervals && layer.mark != Mark::kCurve;
   }
   settle(panel.x, x, only_series ? 0.01 : 0.06);
   settle(panel.y, y, 0.06);

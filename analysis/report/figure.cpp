@@ -31,6 +31,22 @@ std::pair<std::size_t, std::size_t> extremes(const std::vector<double>& low,
   return {least, most};
 }
 
+std::vector<double> stretch_means(const std::vector<double>& values, std::size_t length,
+                                  bool of_squares) {
+  std::vector<double> means;
+  for (std::size_t first = 0; first < values.size(); first += length) {
+    double sum = 0;
+    double count = 0;
+    for (std::size_t i = first; i < std::min(first + length, values.size()); ++i) {
+      if (std::isnan(values[i])) continue;
+      sum += of_squares ? values[i] * values[i] : values[i];
+      ++count;
+    }
+    means.push_back(of_squares ? std::sqrt(sum / count) : sum / count);
+  }
+  return means;
+}
+
 }  // namespace
 
 Pen estimator_pen(std::size_t index) {
@@ -106,6 +122,25 @@ void thin(Layer& layer) {
     }
   }
   layer = std::move(kept);
+}
+
+std::string average_stretches(Figure& figure, bool of_squares) {
+  constexpr std::size_t kMostPlain = 250;
+  constexpr std::size_t kMeans = 100;
+  std::size_t longest = 0;
+  for (const Panel& panel : figure.panels) {
+    for (const Layer& layer : panel.layers) longest = std::max(longest, layer.x.size());
+  }
+  if (longest <= kMostPlain) return "";
+  const std::size_t length = (longest + kMeans - 1) / kMeans;
+  for (Panel& panel : figure.panels) {
+    for (Layer& layer : panel.layers) {
+      layer.x = stretch_means(layer.x, length, false);
+      for (auto* values : {&layer.y, &layer.lower, &layer.upper})
+        *values = stretch_means(*values, length, of_squares);
+    }
+  }
+  return fmt::format(" Each point is the {} of {} steps.", of_squares ? "RMS" : "mean", length);
 }
 
 std::string figure_csv(const Figure& figure) {

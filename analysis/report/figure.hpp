@@ -82,6 +82,9 @@ bool has_values(const std::vector<double>& values);
 bool drop_empty_layers(Figure& figure);
 // Keeps of a long series what shows at any printed size: the extremes of each short stretch.
 void thin(Layer& layer);
+// Curves of many noisy steps hide each other, so this replaces each line and band by its means (or
+// root mean squares) over short stretches. Returns a sentence for the caption, if it did anything.
+std::string average_stretches(Figure& figure, bool of_squares);
 // Settles the scale, the range and the ticks of both axes.
 void settle_axes(Panel& panel);
 // The figure's numbers, one point a row.

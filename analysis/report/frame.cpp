@@ -66,6 +66,17 @@ Numbers Frame::operator[](const std::string& name) const {
   return found == columns.end() ? Numbers(rows, NAN) : found->second;
 }
 
+Frame Frame::slice(std::size_t first, std::size_t count) const {
+  first = std::min(first, rows);
+  count = std::min(count, rows - first);
+  const auto part = [&]<class Column>(const Column& all) {
+    return Column(all.begin() + first, all.begin() + first + count);
+  };
+  Frame frame = {count, part(runs), part(steps), part(times), part(flagged), {}};
+  for (const auto& [name, values] : columns) frame.columns[name] = part(values);
+  return frame;
+}
+
 Frames::Frames(const std::filesystem::path& path, const std::vector<std::string>& columns,
                double run, bool grouped) {
   CsvRows rows(path);

@@ -19,6 +19,8 @@ struct Frame {
 
   // All NaN if the file has no such column.
   Numbers operator[](const std::string& name) const;
+  // At most `count` rows, from `first` on.
+  Frame slice(std::size_t first, std::size_t count) const;
 };
 
 // The rows of a file, by the text in their first column.

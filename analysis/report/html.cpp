@@ -65,6 +65,14 @@ std::string escaped(const std::string& text) {
   return html;
 }
 
+// No line starts with a per cent sign.
+std::string caption_text(const std::string& text) {
+  std::string html = escaped(text);
+  for (auto at = html.find(" %"); at != std::string::npos; at = html.find(" %", at))
+    html.replace(at, 1, "&nbsp;");
+  return html;
+}
+
 std::string base64(const std::string& bytes) {
   namespace iterators = boost::archive::iterators;
   using Encoder = iterators::base64_from_binary<iterators::transform_width<const char*, 6, 8>>;
@@ -130,8 +138,8 @@ class Page {
       }
       body += "</tbody></table></div>\n";
     }
-    body += "<p class=\"caption\">" + escaped(table.caption) + links(table.name, {"md", "tex"}) +
-            "</p>\n";
+    body += "<p class=\"caption\">" + caption_text(table.caption) +
+            links(table.name, {"md", "tex"}) + "</p>\n";
   }
 
   // As an image, an SVG file can neither run a script nor disturb another's ids.
@@ -148,7 +156,7 @@ class Page {
                           base64(svg));
     }
     body += fmt::format("\n<figcaption><b>Figure {}.</b> {}{}</figcaption></figure>\n", ++figures_,
-                        escaped(figure.caption), links(figure.name, {"svg", "pdf", "csv"}));
+                        caption_text(figure.caption), links(figure.name, {"svg", "pdf", "csv"}));
   }
 
   std::string body;

@@ -25,10 +25,7 @@ Table consistency_table(const Results& results) {
       row.push_back(rounded(statistic["mean"].number()));
       row.push_back(from_to(statistic["lower"].number(), statistic["upper"].number()));
     }
-    double coverage = NAN;
-    for (const auto& [variable, share] : own.scores["coverage"].members())
-      coverage = std::fmin(coverage, share.number());
-    row.push_back(percent(coverage));
+    row.push_back(percent(own.least_coverage()));
     row.push_back(rounded(own.scores["effective_sample_size"]["least"].number()));
     table.rows.push_back(row);
     table.colours.push_back(own.pen.colour);
@@ -67,11 +64,14 @@ void add_consistency(const Results& results, Document& document) {
   if (results.runs < 2) return;
   const Frames frames(results.folder / "over_time.csv",
                       with_suffixes({"nees", "nis"}, {"", "_lower", "_upper"}));
-  document.add(Figure{.name = "consistency",
-                      .caption = "NEES and NIS at each step, averaged over runs. A consistent "
-                                 "estimator stays in the band.",
-                      .panels = {statistic_panel(results, frames, "nees", "NEES"),
-                                 statistic_panel(results, frames, "nis", "NIS")}});
+  Figure figure = {.name = "consistency",
+                   .caption =
+                       "NEES and NIS, averaged over runs. A consistent estimator stays in the "
+                       "band, which is that of a single step.",
+                   .panels = {statistic_panel(results, frames, "nees", "NEES"),
+                              statistic_panel(results, frames, "nis", "NIS")}};
+  figure.caption += average_stretches(figure, false);
+  document.add(std::move(figure));
 }
 
 }  // namespace hindsight::report

@@ -13,14 +13,13 @@ Figure error_over_time(const Results& results) {
   const Names shown = results.choose(results.scored, 6);
   const Frames frames(results.folder / "over_time.csv", with_suffixes(shown, {"_rmse", "_bound"}));
   const bool averaged = results.runs > 1;
-  Figure figure = {
-      .name = "error_over_time",
-      .caption = averaged ? "RMS error over runs at each step." : "Absolute error at each step."};
+  Figure figure = {.name = "error_over_time",
+                   .caption = averaged ? "RMS error over runs." : "Absolute error."};
   bool has_bound = false;
   for (const std::string& variable : shown) {
     Panel panel = {.x = {"time"},
                    .y = {(averaged ? "RMS error of " : "error of ") + variable,
-                         averaged ? Scale::kLogIfWide : Scale::kLinear}};
+                         averaged ? Scale::kLogIfWide : Scale::kLinear, 0}};
     Layer bound = {.label = "Cramér–Rao bound", .pen = {.dash = 2, .width = 1.2}};
     for (const Entrant& own : results.estimators) {
       const Frame& frame = frames[own.name];
@@ -34,6 +33,7 @@ Figure error_over_time(const Results& results) {
     panel.layers.push_back(bound);
     figure.panels.push_back(panel);
   }
+  figure.caption += average_stretches(figure, true);
   for (const Entrant& own : results.estimators) {
     if (own.scores["exact"].is_true())
       figure.caption += fmt::format(" {} is the mean of the exact posterior.", own.name);

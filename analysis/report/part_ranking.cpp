@@ -14,6 +14,11 @@ namespace {
 // A chi-square band is narrow after many runs; a miss by less than this factor is no finding.
 constexpr double kNotableRatio = 1.5;
 
+std::string error_text(const Entrant& own) {
+  const JsonValue overall = own.scores["overall"];
+  return rounded_within(own.error(), overall["upper"].number() - overall["lower"].number());
+}
+
 std::string caveats(const Entrant& best) {
   std::string text;
   if (const double failed = best.scores["failed_runs"].number(); failed > 0) {
@@ -30,7 +35,7 @@ std::string verdict(const Results& results, const std::vector<Placing>& placings
   if (placings[0].rank == 0) return "No estimator finished a run with a finite error.";
   const Entrant& best = *placings[0].estimator;
   const JsonValue overall = best.scores["overall"];
-  std::string error = rounded(best.error());
+  std::string error = error_text(best);
   if (overall["lower"].exists()) {
     error += fmt::format(" (95 % interval {})",
                          from_to(overall["lower"].number(), overall["upper"].number()));
@@ -84,8 +89,7 @@ Table ranking_table(const Results& results, const std::vector<Placing>& placings
         {placing->rank == 0
              ? kDash
              : fmt::format("{}{}", placing->rank, placing->tied_with.empty() ? "" : " (tie)"),
-         own.name, rounded(own.error()),
-         from_to(overall["lower"].number(), overall["upper"].number()),
+         own.name, error_text(own), from_to(overall["lower"].number(), overall["upper"].number()),
          percent(own.scores["converged"].number()), whole(own.scores["failed_runs"].number()),
          whole(own.flagged_steps()), duration(own.seconds_per_step())});
     table.colours.push_back(own.pen.colour);
@@ -134,9 +138,13 @@ std::string findings(const Results& results, const Entrant& own) {
     found.push_back(
         fmt::format("is off the posterior's highest peak in {} of steps", percent(1 - share)));
   }
-  const std::string claims = own.scores["nees"]["mean"].exists()
-                                 ? judge_claims(own.scores["nees"], "errors")
-                                 : judge_claims(own.scores["nis"], "innovations");
+  std::string claims = own.scores["nees"]["mean"].exists()
+                           ? judge_claims(own.scores["nees"], "errors")
+                           : judge_claims(own.scores["nis"], "innovations");
+  if (claims.starts_with("is overconfident") && own.least_coverage() >= 0.9) {
+    claims =
+        "is overconfident about some combination of the variables, though the band of each holds";
+  }
   if (!claims.empty()) found.push_back(claims);
   return found.empty() ? "" : own.name + " " + in_words(found) + ".";
 }

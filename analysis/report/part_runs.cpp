@@ -17,8 +17,8 @@ constexpr double kBandWidth = 1.96;
 // One estimator's run.
 struct Track {
   std::string title;
-  const Frame* estimates;
-  const Frame* truth;
+  Frame estimates;
+  Frame truth;
 };
 
 // The kept run whose errors lie nearest to the middle of all runs, for all estimators together.
@@ -50,6 +50,36 @@ double quantile(Numbers values, double share) {
   const auto nth = values.begin() + std::lround(share * static_cast<double>(values.size() - 1));
   std::nth_element(values.begin(), nth, values.end());
   return *nth;
+}
+
+// How many steps a panel can show before a truth that keeps swinging fills it with ink.
+std::size_t legible_steps(const Frame& truth) {
+  constexpr double kMostSwings = 12;
+  constexpr double kLeastSteps = 100;
+  const auto rows = static_cast<double>(truth.rows);
+  double swings = kMostSwings;
+  for (const auto& [name, values] : truth.columns) {
+    double path = 0;
+    for (std::size_t i = 1; i < values.size(); ++i) path += std::abs(values[i] - values[i - 1]);
+    swings = std::fmax(swings, path / (quantile(values, 1) - quantile(values, 0)));
+  }
+  const double steps = std::max(rows * kMostSwings / swings, kLeastSteps);
+  return static_cast<std::size_t>(2 * steps > rows ? rows : steps);
+}
+
+// The first of `count` rows around the largest error, or before a divergence.
+std::size_t worst_stretch(const Frame& frame, const Names& variables, std::size_t count) {
+  if (frame.rows <= count) return 0;
+  Numbers squares(frame.rows);
+  for (const std::string& variable : variables) {
+    const Numbers means = frame[variable];
+    const Numbers truth = frame[variable + "_true"];
+    for (std::size_t i = 0; i < frame.rows; ++i)
+      squares[i] +=
+          std::isnan(means[i]) ? INFINITY : std::fmax(std::pow(means[i] - truth[i], 2), 0);
+  }
+  const std::size_t worst = std::max_element(squares.begin(), squares.end()) - squares.begin();
+  return std::min(worst - std::min(worst, count / 2), frame.rows - count);
 }
 
 // All of the truth and the bulk of the estimates. A wide prior or a wild start runs off the panel.
@@ -85,10 +115,10 @@ void share_range(std::vector<Panel>& row) {
 
 Panel track_panel(const Results& results, const Entrant& own, const Track& track,
                   const std::string& variable) {
-  const Frame& frame = *track.estimates;
+  const Frame& frame = track.estimates;
   const Numbers means = frame[variable];
   const Numbers sds = frame[variable + "_sd"];
-  const Numbers truth = (*track.truth)[variable + "_true"];
+  const Numbers truth = track.truth[variable + "_true"];
   Pen pen = own.pen;
   pen.dash = 1;
   Layer band = {
@@ -119,7 +149,7 @@ Panel track_panel(const Results& results, const Entrant& own, const Track& track
                   {.mark = sparse ? Mark::kPoints : Mark::kLine,
                    .label = "truth",
                    .pen = {.width = 0.9, .size = 0.35},
-                   .x = track.truth->times,
+                   .x = track.truth.times,
                    .y = truth},
                   flagged};
   return panel;
@@ -139,10 +169,12 @@ void add_grid(const Results& results, const Names& variables,
                      .columns = static_cast<int>(last - first),
                      .panel_height = variables.size() > 2 ? 100 : 130,
                      .wide = true};
+    std::vector<Track> tracks;
+    for (std::size_t i = first; i < last; ++i) tracks.push_back(track_of(results.estimators[i]));
     for (const std::string& variable : variables) {
       std::vector<Panel> row;
       for (std::size_t i = first; i < last; ++i) {
-        const Track track = track_of(results.estimators[i]);
+        const Track& track = tracks[i - first];
         row.push_back(track_panel(results, results.estimators[i], track, variable));
         if (figure.panels.empty()) row.back().title = track.title;
       }
@@ -173,8 +205,17 @@ void add_runs(const Results& results, Document& document) {
   const Frame truth =
       read_frame(results.folder / "samples.csv", with_suffixes(both, {"_true"}), run);
   const auto typical = [&](const Entrant& own) {
-    return Track{own.name, &estimates[own.name], &truth};
+    return Track{own.name, estimates[own.name], truth};
   };
+  const std::size_t count = results.is_recording() ? truth.rows : legible_steps(truth);
+  const bool cut = count < truth.rows;
+  const auto skip = static_cast<std::size_t>(std::fmax(results.summary["skip"].number(), 0));
+  const std::size_t start = std::min(skip, truth.rows - count);
+  const auto typical_stretch = [&](const Entrant& own) {
+    return Track{own.name, estimates[own.name].slice(start, count), truth.slice(start, count)};
+  };
+  const std::string stretch =
+      cut ? fmt::format(" Of {} steps, {} are shown", truth.rows, count) : "";
   const std::string bands =
       " Bands reach 1.96 standard deviations to each side. Far excursions run off the panels.";
   const std::string which = several ? fmt::format(
@@ -183,8 +224,9 @@ void add_runs(const Results& results, Document& document) {
                                           run)
                                     : "The estimates over time.";
   document.add(Role::kHeading, several ? "A typical and the worst run" : "Estimates");
-  add_grid(results, others, typical, "estimates",
-           which + bands + Results::choice_note(others, all_others), document);
+  add_grid(results, others, typical_stretch, "estimates",
+           which + (cut ? stretch + "." : "") + bands + Results::choice_note(others, all_others),
+           document);
   add_grid(results, parameters, typical, "parameters",
            "The parameters over time" + std::string(several ? ", in the same run." : ".") +
                Results::choice_note(parameters, all_parameters),
@@ -192,13 +234,15 @@ void add_runs(const Results& results, Document& document) {
   if (!several) return;
   const Frames worst(results.folder / "worst.csv", columns);
   const auto worst_of = [&](const Entrant& own) {
+    const Frame shown = worst[own.name].slice(worst_stretch(worst[own.name], both, count), count);
     return Track{fmt::format("{}, run {}", own.name, whole(own.scores["worst_run"].number())),
-                 &worst[own.name], &worst[own.name]};
+                 shown, shown};
   };
   both.resize(std::min<std::size_t>(both.size(), 6));
   add_grid(results, both, worst_of, "worst_run",
            "Each estimator's own worst run: the first that diverged, or else that with the largest "
-           "error.",
+           "error." +
+               (cut ? stretch + ", around the largest error." : ""),
            document);
 }
 

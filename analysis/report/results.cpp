@@ -17,6 +17,13 @@ double Entrant::flagged_steps() const {
   return count;
 }
 
+double Entrant::least_coverage() const {
+  double least = NAN;
+  for (const auto& [variable, share] : scores["coverage"].members())
+    least = std::fmin(least, share.number());
+  return least;
+}
+
 Pen Pens::operator[](const std::string& name) {
   const std::size_t index = std::find(names_.begin(), names_.end(), name) - names_.begin();
   if (index == names_.size()) names_.push_back(name);

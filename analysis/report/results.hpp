@@ -22,6 +22,8 @@ struct Entrant {
   double seconds_per_step() const { return timing["seconds_per_step"].number(); }
   // The steps that ended as anything but ok or diverged.
   double flagged_steps() const;
+  // Of the variable whose band holds the truth least often.
+  double least_coverage() const;
 };
 
 // Gives each name a pen of its own, the same in every folder of a report.

@@ -43,13 +43,15 @@ std::string with_error(double value, double error) {
   return rounded(value, digits_to_resolve(value, error)) + " ± " + rounded(error, 2);
 }
 
+std::string rounded_within(double value, double width) {
+  return rounded(value,
+                 std::isfinite(value + width) && width > 0 ? digits_to_resolve(value, width) : 3);
+}
+
 std::string from_to(double lower, double upper) {
   const double width = upper - lower;
   if (!std::isfinite(width)) return kDash;
-  const auto end = [&](double value) {
-    return rounded(value, width > 0 ? digits_to_resolve(value, width) : 3);
-  };
-  return end(lower) + " to " + end(upper);
+  return rounded_within(lower, width) + " to " + rounded_within(upper, width);
 }
 
 std::string percent(double share) {

@@ -13,6 +13,8 @@ std::string rounded(double value, int digits = 3);
 std::string whole(double value);
 // "1.234 ± 0.056": the error to two digits, and the value to the same place.
 std::string with_error(double value, double error);
+// With the digits that an interval of this width calls for.
+std::string rounded_within(double value, double width);
 // "1.2 to 1.4", with as many digits as tell the two apart.
 std::string from_to(double lower, double upper);
 // Never 0 % or 100 % unless it is exactly so.
