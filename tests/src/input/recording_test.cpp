@@ -202,6 +202,12 @@ TEST(DataFile, TimeStamps) {
             "0:1 0.75:2");
 }
 
+TEST(DataFile, DatesThatBecameNumbersArePointedOut) {
+  const std::string serial = "t,y\n45730.375,1\n45730.5,2\n";
+  EXPECT_THAT(read({{serial, "time_unit = 'min'"}}).warnings, Contains(HasSubstr("as dates")));
+  EXPECT_THAT(read({{serial}}).warnings, IsEmpty());
+}
+
 TEST(DataFile, FilesMergeByTime) {
   const File inputs = {"t;u\n01.01.2024 10:00;5\n01.01.2024 10:02;6\n", "time_unit = 'min'"};
   const File outputs = {"t,y\n2024-01-01T10:01,1\n2024-01-01T10:02,2\n2024-01-01T10:04,3\n"};
