@@ -3,10 +3,9 @@
 #include <Random123/threefry.h>
 #include <xxhash.h>
 
-#include <algorithm>
-#include <bit>
 #include <cmath>
 
+#include "model/bulk_generator.hpp"
 #include "model/vector_math.hpp"
 
 namespace hindsight {
@@ -14,12 +13,6 @@ namespace {
 
 constexpr std::size_t kLanes = RandomStream::kBlock / 4;
 constexpr std::size_t kPairs = RandomStream::kBlock / 2;
-
-// The centre of one of 2^52 equal cells of (0, 1), without an integer conversion, which only the
-// widest vectors have.
-inline double to_unit_interval(std::uint64_t bits) {
-  return std::bit_cast<double>(bits >> 12 | 0x3ff0000000000000U) - (1 - 0x1p-53);
-}
 
 // Threefry needs no wide products, so unlike Philox it fills 64-bit vector lanes.
 HINDSIGHT_VECTORIZED void draw_uniforms(const RandomKey& key, std::uint64_t kind,
@@ -66,18 +59,15 @@ void RandomStream::refill(Supply& supply, Kind kind) {
 }
 
 void RandomStream::fill(Supply& supply, Kind kind, std::span<double> values) {
-  while (!values.empty()) {
-    if (supply.used == kBlock && values.size() >= kBlock) {
-      generate(supply, kind, values.data());
-      values = values.subspan(kBlock);
-      continue;
-    }
-    if (supply.used == kBlock) refill(supply, kind);
-    const std::size_t count = std::min(values.size(), kBlock - supply.used);
-    std::copy_n(supply.values.data() + supply.used, count, values.data());
-    supply.used += count;
-    values = values.subspan(count);
+  if (values.size() < kBlock) {
+    for (double& value : values) value = next(supply, kind);
+    return;
   }
+  const threefry4x64_ctr_t bits =
+      threefry4x64_R(20, {{supply.blocks++, 0, 0, 0}},
+                     {{key_.seed, key_.run, key_.purpose, static_cast<std::uint64_t>(kind)}});
+  BulkGenerator generator({bits.v[0], bits.v[1], bits.v[2], bits.v[3]});
+  kind == Kind::kNormal ? generator.normals(values) : generator.uniforms(values);
 }
 
 }  // namespace hindsight

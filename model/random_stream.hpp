@@ -19,7 +19,7 @@ struct RandomKey {
   RandomKey for_purpose(std::string_view name) const;
 };
 
-// Drawing n numbers at once gives what n single draws give.
+// A request for a block or more takes one counter, whose bits seed a faster generator.
 class RandomStream {
  public:
   // Numbers are made this many at a time, to fill vector lanes.

@@ -241,7 +241,12 @@ RandomVector RandomVector::marginal(std::span<const int> variables) const {
 }
 
 void RandomVector::sample(RandomStream& stream, int count, Rows values) const {
-  for (int i = 0; i < size(); ++i) std::fill_n(values[i], count, offset_[i]);
+  for (int i = 0; i < size(); ++i) {
+    double* const row = values[i];
+    const double offset = offset_[i];
+#pragma omp simd
+    for (int lane = 0; lane < count; ++lane) row[lane] = offset;
+  }
   std::array<double, kChunk> draws;
   for (const Component& component : components_) {
     const int variable = component.loading.front().index;

@@ -7,6 +7,7 @@
 #include <cmath>
 
 #include "estimators/kalman/products.hpp"
+#include "estimators/sampling/reduction.hpp"
 #include "model/vector_math.hpp"
 
 namespace hindsight {
@@ -19,10 +20,13 @@ constexpr int kManyVariables = 8;
 
 HINDSIGHT_VECTORIZED double weighted_sum_about(int count, const double* values, double about,
                                                const double* weights) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (int i = 0; i < count; ++i) sum += weights[i] * (values[i] - about);
-  return sum;
+  return sum_of(count, [=](int i) { return weights[i] * (values[i] - about); });
+}
+
+HINDSIGHT_VECTORIZED double weighted_products(int count, const double* a, double a_mean,
+                                              const double* b, double b_mean,
+                                              const double* weights) {
+  return sum_of(count, [=](int i) { return weights[i] * (a[i] - a_mean) * (b[i] - b_mean); });
 }
 
 HINDSIGHT_VECTORIZED void weigh_deviations(int count, const double* values, double mean,
@@ -134,13 +138,17 @@ void CloudMoments::measure(int count, ConstRows points, const double* weights, E
   for (int first = 0; first < count; first += kMostLanes) {
     const int lanes = std::min(kMostLanes, count - first);
     for (int i = 0; i < size_; ++i) {
-      weigh_deviations(lanes, points[i] + first, estimate.mean[i], weights + first, deviations_[i],
-                       weighted_[0]);
+      const double* const row = points[i] + first;
       if (size_ >= kManyVariables) {
+        weigh_deviations(lanes, row, estimate.mean[i], weights + first, deviations_[i],
+                         weighted_[0]);
         transpose(1, lanes, weighted_, transposed.from(0, i));
         continue;
       }
-      for (int j = 0; j <= i; ++j) covariance[i][j] += dot(lanes, weighted_[0], deviations_[j]);
+      for (int j = 0; j <= i; ++j) {
+        covariance[i][j] += weighted_products(lanes, row, estimate.mean[i], points[j] + first,
+                                              estimate.mean[j], weights + first);
+      }
     }
     if (size_ >= kManyVariables) {
       add_product({size_, lanes, size_}, 1, Strided::by_rows(deviations_), transposed, covariance);
@@ -171,8 +179,7 @@ HINDSIGHT_VECTORIZED bool is_finite(int rows, int count, ConstRows points) {
   double sum = 0;
   for (int row = 0; row < rows; ++row) {
     const double* const values = points[row];
-#pragma omp simd reduction(+ : sum)
-    for (int i = 0; i < count; ++i) sum += 0 * values[i];
+    sum += sum_of(count, [=](int i) { return 0 * values[i]; });
   }
   return sum == 0;
 }

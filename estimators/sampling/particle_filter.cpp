@@ -6,6 +6,9 @@
 
 #include "estimators/kalman/products.hpp"
 #include "estimators/sampling/lanewise.hpp"
+#include "estimators/sampling/reduction.hpp"
+#include "estimators/sampling/tail_favour.hpp"
+#include "model/vector_math.hpp"
 
 namespace hindsight {
 namespace {
@@ -30,11 +33,8 @@ int particle_chunk(const Model& model, const ParticleSettings& settings) {
   return chunk_lanes(settings.count, numbers);
 }
 
-bool any_undefined(int count, const double* log_weights) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (int i = 0; i < count; ++i) sum += log_weights[i];
-  return !(sum < HUGE_VAL);
+HINDSIGHT_VECTORIZED bool any_undefined(int count, const double* log_weights) {
+  return !(sum_of(count, [=](int i) { return log_weights[i]; }) < HUGE_VAL);
 }
 
 bool lies_beyond(const Estimate& corrected, const Estimate& predicted) {
@@ -128,12 +128,9 @@ const Estimate& ParticleFilter::correct(const Sample& sample) {
     return estimate_;
   }
   estimate_.status = status;
-  last_are_equal_ = summary.effective_size < settings_.resample_below * settings_.count;
-  last_log_total_ = last_are_equal_ ? std::log(settings_.count) : summary.log_total;
-  if (last_are_equal_) {
-    resample_and_part(
-        rejuvenation_ ? rejuvenation_->needed_bandwidth(settings_.jitter, estimate_) : 0, sample);
-  }
+  last_are_equal_ = false;
+  last_log_total_ = summary.log_total;
+  if (summary.effective_size < settings_.resample_below * settings_.count) renew(sample);
   std::swap(last_, points_);
   std::swap(last_log_weights_, log_weights_);
   return estimate_;
@@ -225,7 +222,8 @@ double ParticleFilter::temper(const Sample& sample, WeightSummary& summary, Stat
   for (int stage = 0; left > 0; ++stage) {
     if (has_collapsed(summary)) status = Status::kCollapsed;
     moments_.measure(settings_.count, points_, weights_.data(), estimate_);
-    resample_and_part(stage == 0 ? settings_.jitter : kStageBandwidth, sample);
+    resample_points();
+    part(stage == 0 ? settings_.jitter : kStageBandwidth, sample);
     const int possible = evaluate_likelihoods();
     if (possible == 0) {
       status = Status::kCollapsed;
@@ -272,11 +270,29 @@ bool ParticleFilter::has_collapsed(const WeightSummary& summary) const {
   return summary.effective_size < std::min(kFewest, 0.5 * settings_.count);
 }
 
-// The kernel takes the moments in estimate_.
-void ParticleFilter::resample_and_part(double bandwidth, const Sample& sample) {
+// Resamples at the end of a step. A cloud that needs rejuvenation cannot regrow its tails either.
+void ParticleFilter::renew(const Sample& sample) {
+  const double bandwidth =
+      rejuvenation_ ? rejuvenation_->needed_bandwidth(settings_.jitter, estimate_) : 0;
+  if (bandwidth == 0) {
+    resample_points();
+    last_are_equal_ = true;
+    last_log_total_ = std::log(settings_.count);
+    return;
+  }
+  const TailFavour favour(estimate_, points_, weights_, log_weights_);
+  resample_points();
+  last_log_total_ = favour.compensate(points_, log_weights_);
+  part(bandwidth, sample);
+}
+
+void ParticleFilter::resample_points() {
   resample(weights_, stream_.uniform(), size_, points_, last_, ancestors_);
   std::swap(points_, last_);
-  if (bandwidth == 0) return;
+}
+
+// The kernel takes the moments in estimate_.
+void ParticleFilter::part(double bandwidth, const Sample& sample) {
   rejuvenation_->apply(bandwidth, estimate_, feasibility_, conditions_of(sample), stream_,
                        settings_.count, points_);
 }

@@ -56,7 +56,9 @@ class ParticleFilter final : public Filter {
   int evaluate_likelihoods();
   WeightSummary weigh_by_power(double& power, double enough);
   bool has_collapsed(const WeightSummary& summary) const;
-  void resample_and_part(double bandwidth, const Sample& sample);
+  void renew(const Sample& sample);
+  void resample_points();
+  void part(double bandwidth, const Sample& sample);
 
   ModelPtr model_;
   ParticleSettings settings_;

@@ -35,7 +35,6 @@ double Rejuvenation::needed_bandwidth(double bandwidth, const Estimate& moments)
 
 void Rejuvenation::apply(double bandwidth, const Estimate& moments, Feasibility& feasibility,
                          const Conditions& at, RandomStream& stream, int count, Rows points) {
-  if (bandwidth == 0) return;
   copy_rows(size_, size_, ConstRows(moments.covariance.data(), size_), factor_);
   eliminate(size_, size_, factor_);
   const double shrinkage = std::sqrt(1 - bandwidth * bandwidth);

@@ -1,39 +1,52 @@
 #include "estimators/sampling/weights.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <cstdint>
+#include <numbers>
 
 #include "estimators/sampling/lanewise.hpp"
+#include "estimators/sampling/reduction.hpp"
 #include "model/vector_math.hpp"
 
 namespace hindsight {
 namespace {
 
-constexpr std::size_t kChunk = 1024;
+constexpr int kChunk = 512;
 // Weights further below the largest are zero, since their squares would be subnormal and slow.
 constexpr double kNegligible = -300;
 
-HINDSIGHT_VECTORIZED double largest_of(std::span<const double> values) {
-  double largest = -HUGE_VAL;
-#pragma omp simd reduction(max : largest)
-  for (std::size_t i = 0; i < values.size(); ++i)
-    largest = values[i] > largest ? values[i] : largest;
-  return largest;
+HINDSIGHT_VECTORIZED double largest_of(int count, const double* values) {
+  return reduce(
+      count, -HUGE_VAL, [=](int i) { return values[i]; },
+      [](double a, double b) { return a > b ? a : b; });
 }
 
-HINDSIGHT_VECTORIZED void exponentiate_chunk(std::size_t count, const double* logs, double largest,
+// e^x to a relative 3e-10, for x from kNegligible to 0. That is far below any sampling error, and
+// takes a third of the time of an exponential for every argument and to the last digit.
+[[gnu::always_inline]] inline double weight_of(double x) {
+  // Adding this rounds to a whole number n, and leaves the biased exponent of 2^n in the low bits.
+  constexpr double kRounder = 0x1.8p52 + 1023;
+  const double rounded = x * std::numbers::log2e + kRounder;
+  const double r = x - (rounded - kRounder) * std::numbers::ln2;
+  const double square = r * r;
+  const double low = (1 + r) + square * (1.0 / 2 + r * (1.0 / 6));
+  const double high = (1.0 / 24 + r * (1.0 / 120)) +
+                      square * (1.0 / 720 + r * (1.0 / 5040) + square * (1.0 / 40320));
+  return (low + square * square * high) *
+         std::bit_cast<double>(std::bit_cast<std::uint64_t>(rounded) << 52);
+}
+
+HINDSIGHT_VECTORIZED void exponentiate_chunk(int count, const double* logs, double largest,
                                              double* weights, double& total, double& squares) {
-#pragma omp simd
-  for (std::size_t i = 0; i < count; ++i) {
-    weights[i] = logs[i] - largest > kNegligible ? logs[i] - largest : kNegligible;
-  }
-  exponentiate({weights, count});
   double sum = 0;
   double sum_of_squares = 0;
 #pragma omp simd reduction(+ : sum, sum_of_squares)
-  for (std::size_t i = 0; i < count; ++i) {
-    const double weight = weights[i];
-    const double kept = logs[i] - largest > kNegligible ? weight : 0;
+  for (int i = 0; i < count; ++i) {
+    const double x = logs[i] - largest;
+    const double weight = weight_of(x);
+    const double kept = x > kNegligible ? weight : 0;
     weights[i] = kept;
     sum += kept;
     sum_of_squares += kept * kept;
@@ -45,15 +58,16 @@ HINDSIGHT_VECTORIZED void exponentiate_chunk(std::size_t count, const double* lo
 }  // namespace
 
 WeightSummary normalize(std::span<const double> log_weights, std::span<double> weights) {
-  const double largest = largest_of(log_weights);
+  const int count = static_cast<int>(weights.size());
+  const double largest = largest_of(count, log_weights.data());
   if (largest == -HUGE_VAL) return {-HUGE_VAL, 0};
   double total = 0;
   double squares = 0;
-  for (std::size_t first = 0; first < weights.size(); first += kChunk) {
-    exponentiate_chunk(std::min(kChunk, weights.size() - first), &log_weights[first], largest,
+  for (int first = 0; first < count; first += kChunk) {
+    exponentiate_chunk(std::min(kChunk, count - first), &log_weights[first], largest,
                        &weights[first], total, squares);
   }
-  stretch_lanes(static_cast<int>(weights.size()), 0, 1 / total, weights.data(), weights.data());
+  stretch_lanes(count, 0, 1 / total, weights.data(), weights.data());
   return {largest + std::log(total), total * total / squares};
 }
 

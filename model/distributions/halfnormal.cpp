@@ -4,11 +4,21 @@
 
 #include "model/distributions/families.hpp"
 #include "model/distributions/standard.hpp"
+#include "model/vector_math.hpp"
 
 namespace hindsight::distributions {
 namespace {
 
 using std::numbers::pi;
+
+HINDSIGHT_VECTORIZED void add_half_parabola(std::span<const double> x, double rate, double peak,
+                                            double* sums) {
+#pragma omp simd
+  for (std::size_t i = 0; i < x.size(); ++i) {
+    const double z = x[i] * rate;
+    sums[i] += z >= 0 ? peak - 0.5 * z * z : -kInfinity;
+  }
+}
 
 class HalfNormal final : public Distribution {
  public:
@@ -27,12 +37,14 @@ class HalfNormal final : public Distribution {
   }
 
   void add_log_densities(std::span<const double> x, std::span<double> sums) const override {
-    for (std::size_t i = 0; i < x.size(); ++i) sums[i] += log_density(x[i]);
+    add_half_parabola(x, rate_, log_peak_, sums.data());
   }
 
   void sample(RandomStream& stream, std::span<double> values) const override {
     stream.normals(values);
-    for (double& value : values) value = sd_ * std::abs(value);
+    const double sd = sd_;
+#pragma omp simd
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = sd * std::abs(values[i]);
   }
 
   Cost smooth_cost(double x) const override {

@@ -1,5 +1,6 @@
 #include <numeric>
 
+#include "estimators/sampling/tail_favour.hpp"
 #include "estimators/sampling/weights.hpp"
 #include "tests/support/filter_runs.hpp"
 
@@ -141,6 +142,69 @@ TEST(Particle, LearnsAStaticParameterByDefault) {
     expect_same_moments({run_filter(*filter, record, run).back()},
                         {run_filter(*make_ekf(model, {}), record).back()}, 0.5);
   }
+}
+
+// Case I of Varshney, Patwardhan, Bhushan and Biegler (2020), with theta known.
+TEST(Particle, BeatsTheEkfUnderOneSidedNoiseWithoutAFailedRun) {
+  const ModelPtr model =
+      ModelText{.states = "x1 x2",
+                .outputs = "y",
+                .equations =
+                    "next(x1) = (0.97 + 0.02 * cos(2 * pi * t / 600)) * x1 + 0.2 * x2\n"
+                    "next(x2) = -0.1 * x1 + 0.5 * x2 / (1 + x2^2) + w\ny = x1 - 3 * x2",
+                .prior = {{"x1", "normal(1, 1)"}, {"x2", "normal(0, 1)"}},
+                .process = {{"w", "halfnormal(1)"}},
+                .measurement = {{"y", "normal(0, 0.1)"}}}
+          .build();
+  const auto particles = make_particle(model, with({{"particles", 2000.0}}));
+  const auto ekf = make_ekf(model, {});
+  double particle_error = 0;
+  double ekf_error = 0;
+  for (int run = 0; run < 100; ++run) {
+    const Record record = simulate(*model, {1, 0}, 600, run);
+    const Estimates estimates = run_filter(*particles, record, run);
+    ASSERT_NE(estimates.back().status, Status::kDiverged);
+    const double error = rms_error(estimates, record, 0, 30);
+    EXPECT_LT(error, 1) << "run " << run << " lost the plant";
+    particle_error += error;
+    ekf_error += rms_error(run_filter(*ekf, record), record, 0, 30);
+  }
+  EXPECT_LT(particle_error, 0.7 * ekf_error);
+}
+
+TEST(Resampling, FavoursTheTailsAndKeepsTheDistribution) {
+  constexpr int kCount = 100'000;
+  std::vector<double> points(kCount);
+  RandomStream({1, 0, 0}).normals(points);
+  std::vector<double> weights(kCount, 1.0 / kCount);
+  std::vector<double> log_weights(kCount);
+  std::vector<double> copies(kCount);
+  std::vector<int> ancestors(kCount + 1);
+  Estimate moments;
+  moments.mean = {0};
+  moments.covariance = {1};
+  const TailFavour favour(moments, ConstRows(points.data()), weights, log_weights);
+  resample(weights, 0.5, 1, ConstRows(points.data()), {copies.data()}, ancestors);
+  const double log_total = favour.compensate(ConstRows(copies.data()), log_weights);
+  const auto is_far = [](double x) { return std::abs(x) > 3; };
+  const double before = std::count_if(points.begin(), points.end(), is_far);
+  double mass = 0;
+  for (int i = 0; i < kCount; ++i) mass += is_far(copies[i]) * std::exp(log_weights[i] - log_total);
+  EXPECT_GT(std::count_if(copies.begin(), copies.end(), is_far), 10 * before);
+  EXPECT_NEAR(mass * kCount / before, 1, 0.02);
+}
+
+TEST(Weights, AreTheExponentialsOfTheirLogarithms) {
+  std::vector<double> log_weights(1001);
+  for (int i = 0; i < 1000; ++i) log_weights[i] = 40 - 0.29 * i;
+  log_weights.back() = -HUGE_VAL;
+  std::vector<double> weights(log_weights.size());
+  const double ratio = std::exp(-0.29);
+  const WeightSummary summary = normalize(log_weights, weights);
+  EXPECT_NEAR(summary.log_total, 40 - std::log(1 - ratio), 1e-9);
+  EXPECT_NEAR(summary.effective_size, (1 + ratio) / (1 - ratio), 1e-8);
+  for (int i = 0; i < 1000; ++i) ASSERT_NEAR(weights[i] / std::pow(ratio, i), 1 - ratio, 1e-9);
+  EXPECT_EQ(weights.back(), 0);
 }
 
 TEST(Resampling, CopiesEachPointWithinOneOfItsShare) {

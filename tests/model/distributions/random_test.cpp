@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 #include <numbers>
+#include <set>
 
 #include "model/random_vector.hpp"
 #include "model/vector_math.hpp"
@@ -20,20 +21,45 @@ Vector normals(const RandomKey& key, std::size_t count) {
   return values;
 }
 
-TEST(RandomStream, GivesTheSameNumbersHoweverTheyAreAskedFor) {
+Vector single_normals(const RandomKey& key, std::size_t count) {
+  RandomStream stream(key);
+  Vector values(count);
+  for (double& value : values) value = stream.normal();
+  return values;
+}
+
+TEST(RandomStream, NeverRepeatsItselfAcrossRequestsOfAnySize) {
   RandomStream stream({1, 2, 3});
-  Vector pieces(2000);
-  for (std::size_t first = 0, count = 1; first < pieces.size();
-       first += count, count = 2 * count + 1) {
-    pieces[first++] = stream.normal();
-    stream.uniform();
-    stream.normals(std::span(pieces).subspan(first, std::min(count, pieces.size() - first)));
+  Vector all;
+  for (std::size_t count = 1; count <= 100; ++count) {
+    Vector values(2 * count);
+    stream.normals(std::span(values).first(count));
+    stream.uniforms(std::span(values).last(count));
+    all.insert(all.end(), values.begin(), values.end());
   }
-  EXPECT_EQ(pieces, normals({1, 2, 3}, pieces.size()));
+  EXPECT_EQ(std::set(all.begin(), all.end()).size(), all.size());
+}
+
+// Single draws and long requests have different generators.
+class Normals : public ::testing::TestWithParam<Vector (*)(const RandomKey&, std::size_t)> {};
+
+INSTANTIATE_TEST_SUITE_P(RandomStream, Normals, ::testing::Values(single_normals, normals),
+                         [](const auto& each) { return each.index == 0 ? "single" : "bulk"; });
+
+TEST_P(Normals, FillBinsOfEqualProbabilityEvenly) {
+  constexpr int kBins = 500;
+  constexpr double kEach = 4000;
+  Vector counts(kBins);
+  for (const double value : GetParam()({2, 0, 0}, kBins * kEach)) {
+    ++counts.at(kBins * std::erfc(value / std::numbers::sqrt2) / 2);
+  }
+  double chi_square = 0;
+  for (const double count : counts) chi_square += (count - kEach) * (count - kEach) / kEach;
+  EXPECT_NEAR(chi_square, kBins - 1, 4 * std::sqrt(2 * kBins));
 }
 
 // Neither the values nor their squares correlate, across keys or along a stream.
-TEST(RandomStream, IsUncorrelatedAcrossKeysAndLags) {
+TEST_P(Normals, AreUncorrelatedAcrossKeysAndLags) {
   constexpr int kCount = 40'000;
   const auto expect_unrelated = [](const double* a, const double* b) {
     double products = 0;
@@ -45,16 +71,16 @@ TEST(RandomStream, IsUncorrelatedAcrossKeysAndLags) {
     EXPECT_LT(std::max(std::abs(products), std::abs(squares)), 4.5 * std::sqrt(kCount));
   };
   const RandomKey key{1, 0, 0};
-  const Vector base = normals(key, kCount + 130);
+  const Vector base = GetParam()(key, kCount + 130);
   for (const RandomKey& other : {RandomKey{2, 0, 0}, RandomKey{1, 1, 0}, key.for_purpose("a")}) {
-    expect_unrelated(base.data(), normals(other, kCount).data());
+    expect_unrelated(base.data(), GetParam()(other, kCount).data());
   }
   for (int lag = 1; lag < 130; ++lag) expect_unrelated(base.data(), base.data() + lag);
 }
 
-TEST(RandomStream, HasNormalTails) {
-  const Vector values = normals({1, 0, 0}, 2'000'000);
-  for (const double edge : {2.0, 3.0, 4.0}) {
+TEST_P(Normals, HaveTheRightTails) {
+  const Vector values = GetParam()({1, 0, 0}, 2'000'000);
+  for (const double edge : {2.0, 3.0, 4.0, 4.3}) {
     double beyond = 0;
     for (const double value : values) beyond += std::abs(value) > edge;
     const double expected = values.size() * std::erfc(edge / std::numbers::sqrt2);
