@@ -61,9 +61,13 @@ class PeerProcess:
         folder = Path(tempfile.mkdtemp(dir=bench.folder))
         self.log = folder / "log"
         (folder / "task.json").write_text(json.dumps({**task, "options": peer.options}))
-        with self.log.open("w") as log:
+        # Peers print as they like, so their answers have a pipe of their own.
+        ours, theirs = os.pipe()
+        self.answers = os.fdopen(ours)
+        with self.log.open("w") as log, os.fdopen(theirs, "w"):
             self.process = subprocess.Popen(
-                [python, "-m", f"peers.{peer.module}", "task.json"],
+                [python, "-m", f"peers.{peer.module}", "task.json", str(theirs)],
+                pass_fds=[theirs],
                 cwd=folder,
                 # Peers leave folders in the home, and their byte code must stay out of the tree.
                 env={
@@ -73,15 +77,14 @@ class PeerProcess:
                     "PYTHONPYCACHEPREFIX": str(python.parents[1] / "bytecode"),
                 },
                 stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
+                stdout=log,
                 stderr=log,
                 text=True,
             )
         self.setup_seconds: float = self.answer()["seconds"]
 
     def answer(self) -> Any:
-        assert self.process.stdout is not None
-        line = self.process.stdout.readline()
+        line = self.answers.readline()
         if not line:
             raise BenchmarkError(f"{self.peer} said: {self.log.read_text()[-2000:]}")
         return json.loads(line)
@@ -93,3 +96,4 @@ class PeerProcess:
     def close(self) -> None:
         self.process.kill()
         self.process.communicate()
+        self.answers.close()

@@ -1,4 +1,5 @@
-"""A job's equations as CasADi expressions, so that both sides provably have the same model."""
+"""A job's equations as CasADi expressions, so that both sides have the same model. It reads as much
+of the language as the jobs of the benchmarks use."""
 
 import ast
 import math
@@ -19,6 +20,7 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
     ast.USub: operator.neg,
+    ast.Eq: operator.eq,
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
@@ -29,7 +31,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": ca.fabs,
     "min": ca.fmin,
     "max": ca.fmax,
-    "if_else": ca.if_else,
+    "mod": operator.mod,
+    "if_else": lambda test, a, b: (a if test else b) if isinstance(test, bool) else ca.if_else(test, a, b),
     "wrap": lambda i, n: (i - 1) % n + 1,
 }
 
@@ -48,27 +51,28 @@ def expand(names: list[str]) -> list[str]:
 
 
 class Equations:
-    """`dynamics` are the rates, or the next states, in terms of `x`, `z`, `p`, `u` and `d`."""
+    """`dynamics` are the rates, or the next states, in terms of `x`, `z` and `u`."""
 
     def __init__(self, job: dict[str, Any]) -> None:
-        self.job = job
         model = job["model"]
         self.dt = model["dt"]
-        self.values: dict[str, Any] = {"dt": self.dt, "pi": math.pi, **model.get("constants", {})}
-        self.names = {
-            kind: expand(model.get(kind, []))
-            for kind in ["states", "algebraic", "parameters", "inputs", "outputs"]
-        }
-        variables = {name.split("[")[0] for name in model["states"] + model.get("parameters", [])}
-        noisy = job["noise"].get("process", {})
-        self.names["disturbances"] = [n for n in noisy if n.split("[")[0] not in variables]
-        self.x, self.z, self.p, self.u, self.d = map(
-            self.declare, ["states", "algebraic", "parameters", "inputs", "disturbances"]
-        )
+        self.values: dict[str, Any] = {"dt": self.dt, "pi": math.pi}
+        for name, value in model.get("constants", {}).items():
+            if isinstance(value, list):
+                self.values.update(zip(expand([f"{name}[{len(value)}]"]), value, strict=True))
+            else:
+                self.values[name] = value
+        kinds = ["states", "algebraic", "inputs", "outputs"]
+        self.names = {kind: expand(model.get(kind, [])) for kind in kinds}
+        self.x, self.z, self.u = map(self.declare, kinds[:3])
         self.definitions: dict[str, tuple[ast.expr, dict[str, int]]] = {}
         self.relations: list[tuple[ast.expr, dict[str, int]]] = []
+        statement = ""
         for line in model["equations"].splitlines():
-            self.read(line.split("#")[0].strip(), {})
+            statement += line.split("#")[0]
+            if statement.count("(") == statement.count(")"):
+                self.read(statement.strip(), {})
+                statement = ""
         self.continuous = "next(" not in model["equations"]
         self.dynamics = ca.vertcat(*[self.value(f"{name}'") for name in self.names["states"]])
         self.outputs = ca.vertcat(*map(self.value, self.names["outputs"]))
@@ -121,8 +125,8 @@ class Equations:
         name = self.name_of(node, indices)
         return indices[name] if name in indices else self.value(name)
 
-    def arguments(self, table: dict[str, Any], kind: str) -> tuple[Array, Array]:
-        """Of each variable's distribution: mean and sd for a normal, the ends for a uniform."""
+    def normals(self, table: dict[str, Any], kind: str) -> tuple[Array, Array]:
+        """The means and sds of a table of normal distributions and exact values."""
         rows = []
         for name in self.names[kind]:
             node = parse(str(table.get(name, table.get(name.split("[")[0], 0))))

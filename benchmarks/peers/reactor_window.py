@@ -16,9 +16,9 @@ class Reactor:
         self.size = x.numel()
         self.dt = equations.dt
         self.horizon = job["estimator"][0]["horizon"]
-        self.prior_mean, self.prior_sd = equations.arguments(job["prior"], "states")
-        _, self.process_sd = equations.arguments(job["noise"]["process"], "states")
-        _, (self.sensor_sd,) = equations.arguments(job["noise"]["measurement"], "outputs")
+        self.prior_mean, self.prior_sd = equations.normals(job["prior"], "states")
+        _, self.process_sd = equations.normals(job["noise"]["process"], "states")
+        _, (self.sensor_sd,) = equations.normals(job["noise"]["measurement"], "outputs")
         self.transition = equations.transition()
         self.slope = ca.Function("slope", [x], [ca.jacobian(self.transition(x), x)])
         self.sensor = np.array(ca.evalf(ca.jacobian(equations.outputs, x))).ravel()

@@ -47,9 +47,7 @@ def normals(table: dict[str, str], names: list[str]) -> tuple[Array, Array]:
 
 def serve(set_up: Callable[[dict[str, Any], dict[str, Any]], Estimator]) -> None:
     """`set_up` gets the job and the peer's options."""
-    # Solvers write to standard output from C.
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
+    answers = os.fdopen(int(sys.argv[2]), "w")
     task = json.loads(Path(sys.argv[1]).read_text())
     runs = list(zip(np.array(task["measurements"]), np.array(task["inputs"]), strict=True))
     start = time.perf_counter()
