@@ -1,5 +1,6 @@
 // The states x with drift(x) = 0 and h(x) = y, for the measurement y of the plant at rest.
 #include <algorithm>
+#include <utility>
 
 #include "analysis/diagnosis/parts.hpp"
 
@@ -84,6 +85,7 @@ std::optional<Vector> settle(System& system, Vector x) {
   const int doublings = model.continuous ? 44 : model.size() <= 10 ? 20 : 14;
   std::optional<Vector> nearest;
   int swings = 0;
+  double last_move = 0;
   for (int doubling = 0; doubling < doublings && x.allFinite(); ++doubling) {
     const Vector before = x;
     if (model.continuous) x = system.advance(x, std::ldexp(model.dt, doubling));
@@ -91,12 +93,16 @@ std::optional<Vector> settle(System& system, Vector x) {
       x = system.advance(x, model.dt);
     // An approach to rest moves far in a few doublings, and an oscillation in all.
     if (system.distance(before, x) > 0.1 && ++swings > kMostSwings) break;
+    const double move = (x - before).cwiseQuotient(system.scale).norm();
+    const double ratio = move / std::exchange(last_move, move);
     if (!system.is_same(before, x)) continue;
+    // An approach like 1 / t halves its moves, so add those that are still to come.
+    const Vector limit = x + (ratio < 0.75 ? ratio / (1 - ratio) : 0) * (x - before);
     // Newton's method does not keep what the model conserves, so it may only polish.
-    const std::optional<Vector> root = find_root(drift, x, scale, {.iterations = 40});
-    if (!root || !system.is_same(*root, x)) continue;
+    const std::optional<Vector> root = find_root(drift, limit, scale, {.iterations = 40});
+    if (!root || !system.is_same(*root, limit)) continue;
     nearest = root;
-    if (system.distance(*root, x) < 1e-8) break;
+    if (system.distance(*root, limit) < 1e-8) break;
   }
   return nearest;
 }
