@@ -41,7 +41,7 @@ std::string commands(const Drawing& drawing, const Format& format) {
                                          drawing.width, drawing.height)
                                    : fmt::format(
                                          "pdfcairo size {}in,{}in font 'Helvetica,12' fontscale "
-                                         "0.54 linewidth 0.72 pointscale 0.6",
+                                         "0.54 linewidth 1.3 dashlength 2 pointscale 0.8",
                                          drawing.width / 100.0, drawing.height / 100.0);
   return fmt::format(
       "set encoding utf8\nset terminal {} noenhanced\nset output '{}'\nload '{}.gp'\nunset "
