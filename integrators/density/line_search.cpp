@@ -122,7 +122,7 @@ void LineSearch::scan(const LineFunction& function, double low, double high, con
   for (int round = 0; !requests_.empty(); ++round) {
     add_marks(function);
     const double tolerance = std::min(0.1, demand.at(top_ + std::log(high - low)));
-    depth_ = to_top ? 1 : 1.5 - std::log(tolerance);
+    depth_ = to_top ? 1 : 4 - std::log(tolerance);
     if (round == kMostRounds || marks_.size() > kMostMarks) return;
     // A gap that is far shorter than the peak is wide holds no mass, even if it holds a jump.
     double peak_width = 1e-10 * (high - low);
@@ -206,7 +206,7 @@ LogValue LineSearch::integrate(const LineFunction& function, double low, double 
   double rough = 0;
   for (const Piece& piece : pieces_) rough += piece.value;
   const double tolerance = demand.at(top_ + std::log(rough));
-  const auto doubtful = [&](int gap) { return pieces_[gap].error > 2 * tolerance * rough; };
+  const auto doubtful = [&](int gap) { return pieces_[gap].error > 0.3 * tolerance * rough; };
   const Integrand integrand = [&](std::span<const double> points, std::span<double> results) {
     const FactorValues& values = function(points);
     for (int i = 0; i < values.count; ++i) {
@@ -214,10 +214,7 @@ LogValue LineSearch::integrate(const LineFunction& function, double low, double 
     }
     exponentiate(results);
   };
-  // Cubature's estimate is that of the 7-point rule within its 15-point rule, and so is far above
-  // the true error.
-  const double asked = std::max(tolerance, std::min(0.3 * std::sqrt(tolerance), 100 * tolerance));
-  const CubatureGoal goal{asked, asked * rough, 900};
+  const CubatureGoal goal{tolerance, tolerance * rough, 900};
   const int gaps = static_cast<int>(pieces_.size());
   double sum = 0;
   double missed = 0;
