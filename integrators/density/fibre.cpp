@@ -104,6 +104,11 @@ Fibre::Fibre(Dynamics& dynamics, const GridDensity& previous, const Survey& surv
   affine_log_volume_ = -std::log(std::abs(determinant(size, anchors_.front().inverse)));
 }
 
+double Fibre::leverage(int free) const {
+  const Point move = times(step_scale_, anchors_.front().along[free]);
+  return std::sqrt(dot(move, move));
+}
+
 Square Fibre::solved_slopes(const Slopes& slopes) const {
   const int size = dynamics_.size();
   Square matrix{};

@@ -39,6 +39,9 @@ class Fibre {
   const Split& split() const { return split_; }
   double evaluations() const { return evaluations_; }
 
+  // By how many standard deviations the solved columns move for a unit of this free column.
+  double leverage(int free) const;
+
   // Chooses the fibre, and a point of it from which the others are sought.
   void aim(const Point& target, const Point& free);
   // The log integrand at these values of the free columns, continued across the edges of the

@@ -8,6 +8,13 @@
 
 namespace hindsight::density {
 
+namespace {
+
+// A noise is narrow if its width moves the solved columns by less than this.
+constexpr double kNarrow = 0.3;
+
+}  // namespace
+
 FibreSearch::Range::Range(double from, double to, const Bulk& of, double narrowest)
     : low(from), high(to), bulk(of), stretched(to - from > 80 * std::max(of.width, narrowest)) {
   if (!stretched) return;
@@ -38,6 +45,10 @@ FibreSearch::FibreSearch(Dynamics& dynamics, Fibre& fibre, const GridDensity& pr
                        std::sqrt(previous.moments().covariance[column][column])};
     const double margin = 0.15 * extent.width(column);
     ranges_.emplace_back(extent.low[column] - margin, extent.high[column] + margin, bulk, 0);
+  }
+  for (int j = 0; j < dynamics.noise_count(); ++j) {
+    const bool wide = fibre.leverage(j) * ranges_[j].bulk.width > kNarrow;
+    if (j < fibre.split().free_states || wide || maximise) wide_.push_back(j);
   }
 }
 
@@ -153,7 +164,7 @@ LogValue FibreSearch::over_fibre(const Point& centre, const Demand& demand) {
   lines_.assign(1, first);
   others_.clear();
   for (int j = 0; j < dynamics_.noise_count(); ++j) {
-    if (j != first) (j < states || maximise_ ? lines_ : others_).push_back(j);
+    if (j != first) (std::count(wide_.begin(), wide_.end(), j) > 0 ? lines_ : others_).push_back(j);
   }
   if (others_.empty()) {
     const double log = along_lines(static_cast<int>(lines_.size()) - 1, {}, demand);

@@ -1,6 +1,6 @@
-// The thorough way over a fibre, for any integrand: a search along each free state, or along one
-// noise if no state is free. The other noises are integrated by their Gauss rules where two of
-// those agree, and by Cubature elsewhere.
+// The thorough way over a fibre, for any integrand: nested searches along each free state and each
+// wide noise, or along one noise if all are narrow. The narrow noises are integrated by their Gauss
+// rules where two of those agree, and by Cubature elsewhere.
 #pragma once
 
 #include <vector>
@@ -15,6 +15,8 @@ class FibreSearch {
   FibreSearch(Dynamics& dynamics, Fibre& fibre, const GridDensity& previous, const Survey& survey,
               bool maximise);
 
+  // How many searches are nested.
+  int depth() const { return static_cast<int>(wide_.size()); }
   // Of the fibre last aimed at.
   LogValue over_fibre(const Point& centre, const Demand& demand);
 
@@ -46,6 +48,7 @@ class FibreSearch {
   bool maximise_;
   std::vector<Range> ranges_;
   std::array<Level, kMostDimensions> levels_;
+  std::vector<int> wide_;
   std::vector<int> lines_;  // Positions among the free columns, innermost first.
   std::vector<int> others_;
   Demand demand_;

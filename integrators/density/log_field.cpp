@@ -15,6 +15,8 @@ constexpr double kCliff = 30;
 // What joining the nodes gets wrong in a patch that holds a step and is level otherwise.
 constexpr double kStepError = 0.05;
 
+constexpr double kProbeStep = 0.5;
+
 constexpr int kLine = 8;
 using Half =
     double __attribute__((vector_size(kLine / 2 * sizeof(double)), aligned(sizeof(double))));
@@ -123,10 +125,10 @@ struct PatchValues {
       for (int axis = 0; axis < Size; ++axis) {
         const double u = points[axis][lane];
         point[axis] = std::min(field.whole_.high[axis], std::max(field.whole_.low[axis], u));
-        beyond += (u - point[axis]) * (u + point[axis]);
+        beyond += std::abs(u - point[axis]);
       }
       const double value = at<Size>(field.patches_[patches[lane % kGroup]], point);
-      logs[lane] += std::isfinite(beyond) ? value - 0.5 * beyond : -kInfinity;
+      logs[lane] += beyond == 0 ? value : field.continued(points.from(0, lane), point, value);
     }
   }
 
@@ -215,7 +217,10 @@ LogField::LogField(int size, const Box& whole, std::vector<Patch> patches)
     : size_(size), whole_(whole), patches_(std::move(patches)) {
   std::vector<Box> boxes;
   boxes.reserve(patches_.size());
-  for (const Patch& patch : patches_) boxes.push_back(patch.box());
+  for (const Patch& patch : patches_) {
+    boxes.push_back(patch.box());
+    highest_ = std::max(highest_, patch.highest());
+  }
   index_ = BoxIndex(size, whole, boxes);
 }
 
@@ -233,6 +238,32 @@ void LogField::find(int count, ConstRows points, int* patches) const {
     index_.find(count, points, patches);
     last_ = patches[0];
   }
+}
+
+double LogField::continued(ConstRows outside, const Point& nearest, double value) const {
+  Point away{};
+  double fall = 0;
+  for (int axis = 0; axis < size_; ++axis) {
+    away[axis] = outside[axis][0] - nearest[axis];
+    fall += 0.5 * away[axis] * (outside[axis][0] + nearest[axis]);
+  }
+  if (!std::isfinite(fall)) return -kInfinity;
+  const double steps = std::sqrt(dot(away, away)) / kProbeStep;
+  if (!(steps > 1e-100)) return value;
+  std::array<double, 3 * kMostDimensions> probes{};
+  for (int i = 0; i < 3 * size_; ++i) {
+    const int axis = i / 3;
+    probes[i] = std::clamp(nearest[axis] - (1 + i % 3) * away[axis] / steps, whole_.low[axis],
+                           whole_.high[axis]);
+  }
+  std::array<double, 3> inside{};
+  add_to(3, ConstRows(probes.data(), 3), inside.data());
+  const double bend = value - 2 * inside[0] + inside[1];
+  const double twist = bend - (inside[0] - 2 * inside[1] + inside[2]);
+  const double parabola = value + steps * (value - inside[0] + 0.5 * bend * (steps + 1));
+  const double doubt = twist * (steps + 1) * (steps + 1) * (steps + 1) / 6;
+  if (!(bend < 0 && parabola < highest_ && std::abs(doubt) < 10)) return value - fall;
+  return std::lerp(value - fall, parabola, std::exp(-0.1 * doubt * doubt));
 }
 
 void LogField::add_to(int count, ConstRows points, double* logs) const {

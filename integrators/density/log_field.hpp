@@ -41,7 +41,8 @@ class Patch {
   double highest_ = -kInfinity;
 };
 
-// Patches that tile a box. Beyond it the field falls off as a standard normal density does.
+// Patches that tile a box. Beyond it the field goes on as a parabola, which is exact for a normal
+// density. Where no parabola can be trusted, it falls off as a standard normal density does.
 class LogField {
  public:
   LogField(int size, const Box& whole, std::vector<Patch> patches);
@@ -54,7 +55,10 @@ class LogField {
 
   void find(int count, ConstRows points, int* patches) const;
 
+  double continued(ConstRows outside, const Point& nearest, double value) const;
+
   int size_;
+  double highest_ = -kInfinity;
   Box whole_;
   std::vector<Patch> patches_;
   BoxIndex index_;

@@ -52,8 +52,7 @@ std::optional<double> Prediction::by_bell(const Point& target, const Demand& dem
 // A bell cannot know of a second peak on its fibre, so it is tried against a route that can.
 bool Prediction::bell_holds(const Survey& survey, double tolerance, bool must_mostly_fit) {
   const bool wide = fibre_->split().free_states > 0;
-  const bool costly =
-      !sum_ && (fibre_->split().free_states > 2 || (maximise_ && dynamics_.noise_count() > 2));
+  const bool costly = !sum_ && search_->depth() > 2;
   const std::vector<Point> probes = survey.probes(costly ? 3 : wide ? 24 : 8);
   const double allowed = std::max(tolerance, 1e-4);
   std::size_t declined = 0;
