@@ -94,7 +94,7 @@ int stream(const CommandLine& arguments) {
   while (const Sample* sample = next_good_row(reader, skipped)) {
     for (LiveEstimator& estimator : estimators) estimator.take(*sample, !reader.is_gap(), rows);
     write_out(rows);
-    if (std::ranges::all_of(estimators, diverged)) break;
+    if (!reader.is_gap() && std::ranges::all_of(estimators, diverged)) break;
     for (LiveEstimator& estimator : estimators) estimator.prepare();
   }
   for (LiveEstimator& estimator : estimators) estimator.finish(rows);

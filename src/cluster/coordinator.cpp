@@ -21,8 +21,9 @@ namespace {
 
 namespace fs = std::filesystem;
 
-// On a slow disk checkpoints become rarer, so that they take at most this share of the time.
+// On a slow disk checkpoints become rarer, up to a point, to keep to this share of the time.
 constexpr double kCheckpointShare = 0.1;
+constexpr double kMostCheckpointDelay = 10;  // Times the interval that was asked for.
 
 class Coordinator {
  public:
@@ -185,7 +186,9 @@ class Coordinator {
     folder_.save();
     write_progress(folder_.path(), report());
     const double now = seconds_now();
-    checkpoint_at_ = now + std::max(options_.checkpoint_seconds, (now - began) / kCheckpointShare);
+    const double asked = options_.checkpoint_seconds;
+    checkpoint_at_ =
+        now + std::clamp((now - began) / kCheckpointShare, asked, kMostCheckpointDelay * asked);
   }
 
   World& world_;

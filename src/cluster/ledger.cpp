@@ -105,8 +105,10 @@ Outcome Ledger::finish(const std::vector<std::string>& data_warnings) {
   }
   if (changed_) write_rows(true);
   changed_ = false;
-  write_tables(folder_, layout_, merged_.series[0]);
-  return {std::move(merged_.series), std::move(merged_.densities), data_warnings};
+  Outcome outcome = {std::move(merged_.series), std::move(merged_.densities), data_warnings,
+                     compute_bound(layout_)};
+  write_tables(folder_, layout_, outcome);
+  return outcome;
 }
 
 }  // namespace hindsight

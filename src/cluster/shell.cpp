@@ -11,7 +11,7 @@ namespace hindsight {
 std::string shell_word(std::string_view text) {
   const auto plain = [](char letter) {
     return std::isalnum(static_cast<unsigned char>(letter)) != 0 ||
-           std::string_view("_-./:,=+@").find(letter) != std::string_view::npos;
+           std::string_view("_-./:,=+@%").find(letter) != std::string_view::npos;
   };
   if (!text.empty() && std::ranges::all_of(text, plain)) return std::string(text);
   std::string word = "'";

@@ -111,6 +111,20 @@ std::string users_directive(const std::string& text) {
   return directive(option, text.substr(equals + 1));
 }
 
+// Slurm expands % anywhere in the name of a log, and drops every backslash from it.
+std::string log_pattern(const fs::path& folder) {
+  std::string escaped;
+  for (const char letter : folder.string()) {
+    if (letter == '\\') {
+      throw InputError({folder.string()},
+                       "Slurm cannot write its log under a name with a backslash. Name another "
+                       "folder with --out.");
+    }
+    escaped.append(letter == '%' ? 2 : 1, letter);
+  }
+  return slurm_log(escaped, "%j").string();
+}
+
 std::string directives(const BatchRequest& request) {
   std::string lines = directive("--job-name", one_line(request.name));
   const auto add = [&](const std::string& option, const std::string& value) {
@@ -124,7 +138,8 @@ std::string directives(const BatchRequest& request) {
   add("--partition", request.partition);
   add("--account", request.account);
   add("--chdir", request.folder.string());
-  lines += "#SBATCH --output=slurm/%j.log\n#SBATCH --open-mode=append\n#SBATCH --requeue\n";
+  add("--output", log_pattern(request.folder));
+  lines += "#SBATCH --open-mode=append\n#SBATCH --requeue\n";
   add("--signal", fmt::format("B:USR1@{}", stop_ahead(request)));
   for (const std::string& text : request.directives) lines += users_directive(text);
   return lines;

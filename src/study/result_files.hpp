@@ -3,9 +3,11 @@
 
 #include <filesystem>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "analysis/bound.hpp"
 #include "src/study/density_task.hpp"
 #include "src/study/layout.hpp"
 #include "src/study/tally.hpp"
@@ -30,13 +32,19 @@ struct Outcome {
   std::vector<Tally> series;
   std::vector<DensitySummary> densities;
   std::vector<std::string> data_warnings;
+  std::optional<Bound> bound;
 };
+
+// The Cramer-Rao bound, if the job asks for it.
+std::optional<Bound> compute_bound(const ResultLayout& layout);
+// The least RMS error of a reported variable; NaN where there is no bound.
+double bound_at(const ResultLayout& layout, const Bound& bound, int step, int variable);
 
 DensitySummary write_density_files(const std::filesystem::path& folder, const Job& job, int density,
                                    const DensityResult& result);
 // over_time.csv, worst.csv and covariances.csv.
 void write_tables(const std::filesystem::path& folder, const ResultLayout& layout,
-                  const Tally& tally);
+                  const Outcome& outcome);
 std::vector<std::string> collect_warnings(const ResultLayout& layout, const Outcome& outcome);
 std::string summary_json(const ResultLayout& layout, const Outcome& outcome);
 

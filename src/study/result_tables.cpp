@@ -13,11 +13,14 @@ namespace {
 
 namespace fs = std::filesystem;
 
-std::string over_time_table(const ResultLayout& layout, const Tally& tally) {
+std::string over_time_table(const ResultLayout& layout, const Outcome& outcome) {
+  const Tally& tally = outcome.series[0];
   std::string text;
   CsvWriter csv(text);
   csv.names({"estimator", "step", "time"}).names({"nees", "nis"}, {"", "_lower", "_upper"});
-  csv.names(layout.scored, {"_rmse", "_sd"}).end_row();
+  std::vector<std::string> suffixes = {"_rmse", "_sd"};
+  if (outcome.bound) suffixes.emplace_back("_bound");
+  csv.names(layout.scored, suffixes).end_row();
   ChiSquareBands bands;
   for (std::size_t i = 0; i < tally.estimators.size(); ++i) {
     const Scores& scores = tally.estimators[i].scores;
@@ -32,6 +35,9 @@ std::string over_time_table(const ResultLayout& layout, const Tally& tally) {
       for (std::size_t slot = 0; slot < layout.scored.size(); ++slot, ++cell) {
         csv.number(std::sqrt(scores.squared_errors[cell] / runs));
         csv.number(std::sqrt(scores.variances[cell] / runs));
+        if (outcome.bound) {
+          csv.number(bound_at(layout, *outcome.bound, step, layout.rules.scored[slot]));
+        }
       }
       csv.end_row();
     }
@@ -99,9 +105,10 @@ DensitySummary write_density_files(const fs::path& folder, const Job& job, int d
   return summary;
 }
 
-void write_tables(const fs::path& folder, const ResultLayout& layout, const Tally& tally) {
+void write_tables(const fs::path& folder, const ResultLayout& layout, const Outcome& outcome) {
+  const Tally& tally = outcome.series[0];
   if (tally.estimators.empty()) return;
-  write_atomically(folder / "over_time.csv", over_time_table(layout, tally));
+  write_atomically(folder / "over_time.csv", over_time_table(layout, outcome));
   write_atomically(folder / "covariances.csv", covariance_table(layout, tally));
   if (layout.job.simulate) write_atomically(folder / "worst.csv", worst_table(layout, tally));
 }

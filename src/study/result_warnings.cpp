@@ -74,6 +74,17 @@ void warn_of_estimator(const ResultLayout& layout, const std::string& name,
   }
 }
 
+void warn_of_bound(const ResultLayout& layout, const Bound& bound, Warnings& warnings) {
+  const auto& simulate = layout.job.simulate;
+  if (!bound.obstacle.empty()) {
+    warnings.push_back("There is no Cramér-Rao bound, because " + bound.obstacle + ".");
+  } else if (!simulate || !simulate->initial.empty() || !layout.model->constraints.empty()) {
+    warnings.emplace_back(
+        "The Cramér-Rao bound is for truths drawn from the prior, without constraints. This job's "
+        "are not, so an estimator may fall below it.");
+  }
+}
+
 void warn_of_density(const std::string& name, const DensitySummary& first, const Tally& tally,
                      Warnings& warnings) {
   for (const std::string& warning : first.warnings) {
@@ -99,6 +110,7 @@ std::vector<std::string> collect_warnings(const ResultLayout& layout, const Outc
   for (std::size_t i = 0; i < tally.estimators.size(); ++i) {
     warn_of_estimator(layout, layout.job.estimators[i].name, tally.estimators[i], warnings);
   }
+  if (outcome.bound) warn_of_bound(layout, *outcome.bound, warnings);
   for (std::size_t i = 0; i < outcome.densities.size(); ++i) {
     warn_of_density(layout.job.densities[i].name, outcome.densities[i], outcome.series[i + 1],
                     warnings);

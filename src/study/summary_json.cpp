@@ -156,6 +156,19 @@ Json describe_differences(const ResultLayout& layout, const Tally& tally) {
   return list;
 }
 
+Json describe_bound(const ResultLayout& layout, const Bound& bound) {
+  const auto mse = [&](std::size_t variable) {
+    Moments squares;
+    for (int step = layout.rules.skip; step < layout.rules.steps; ++step) {
+      const double least = bound_at(layout, bound, step, static_cast<int>(variable));
+      squares.add(least * least);
+    }
+    return squares.mean();
+  };
+  return {{"trajectories", bound.trajectories},
+          {"mse", by_name(layout.model->variable_names, mse)}};
+}
+
 Json describe_density(const DensitySummary& first, const Tally& tally) {
   Json json = Json::parse(first.json);
   json["files"] = first.files;
@@ -188,6 +201,7 @@ std::string summary_json(const ResultLayout& layout, const Outcome& outcome) {
   }
   json["estimators"] = describe_estimators(layout, tally);
   json["differences"] = describe_differences(layout, tally);
+  if (outcome.bound) json["bound"] = describe_bound(layout, *outcome.bound);
   json["densities"] = Json::object();
   for (std::size_t i = 0; i < job.densities.size(); ++i) {
     json["densities"][job.densities[i].name] =

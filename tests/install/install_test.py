@@ -31,7 +31,7 @@ class Install(ProgramTest):
         user = AS_NOBODY if os.geteuid() == 0 else []
         table = self.tool(*user, "sh", "-ec", FIRST_STEPS, cwd=empty, env=environment)
         self.assertRegex(table, r"\nMHE +0\.\d+")
-        self.assertIn("<svg", (empty / "results/batch_reactor/report.html").read_text())
+        self.assertIn("image/svg", (empty / "results/batch_reactor/report.html").read_text())
         provenance = self.json("empty/results/batch_reactor/provenance.json")
         self.assertEqual((provenance["ranks"], provenance["warnings"]), (2, []))
 

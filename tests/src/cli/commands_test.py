@@ -73,7 +73,7 @@ class Commands(ProgramTest):
         done = self.call("run", "walk.toml", "--set", "simulate.runs=3")
         score = self.json("results/walk/summary.json")["estimators"]["EKF"]["armse"]["x"]
         self.assertRegex(done.stdout, rf"ARMSE x.*\nEKF +{score:.4g} ±")
-        self.assertIn("<svg", (self.folder / "results/walk/report.html").read_text())
+        self.assertIn("image/svg", (self.folder / "results/walk/report.html").read_text())
         self.assertIn("finished", self.call("status", "results/walk").stdout)
 
     def test_earlier_results_are_never_overwritten_unasked(self):

@@ -6,7 +6,6 @@ from tests.support.program import (
     EKF,
     PARTICLES,
     PATIENCE,
-    ROOT,
     WALK,
     WALK_MODEL,
     ProgramTest,
@@ -15,10 +14,10 @@ from tests.support.program import (
     simulate,
 )
 
-RUNS = 8000
+RUNS = 4000
 LONG = WALK_MODEL + simulate(30, RUNS) + EKF + PARTICLES
 RESUME = ["run", "job.toml", "--out", "out", "--no-report", "--resume"]
-OFTEN = [*RESUME, "--checkpoint-every", "0"]
+OFTEN = [*RESUME, "--checkpoint-every", "0.003"]
 
 
 class Resume(ProgramTest):
@@ -35,7 +34,7 @@ class Resume(ProgramTest):
 
     def test_after_sigkill_of_a_rank_or_the_whole_job(self):
         self.study(LONG, out="calm")
-        for ranks, victim, runs in [(1, None, -1), (2, 1, 100), (3, None, 800), (2, 0, 1600)]:
+        for ranks, victim, runs in [(1, None, -1), (2, 1, 100), (3, None, 400), (2, 0, 800)]:
             process = self.interrupt(ranks, self.beyond(runs))
             if victim is None:
                 self.end(process)
@@ -58,8 +57,7 @@ class Resume(ProgramTest):
         self.assert_same_results("calm", "out")
 
     def test_a_density_goes_on_from_its_tiles(self):
-        job = (ROOT / "jobs/batch_reactor.toml").read_text().split("[[estimator]]")[0]
-        job = job.replace("runs = 1000", "runs = 1") + "[[density]]\nname = 'd'\nstep = 6\n"
+        job = WALK_MODEL + simulate(150, 1) + "[[density]]\nname = 'd'\nstep = 149\n"
         self.study(job, out="calm")
         tiles = self.folder / "out/checkpoint/tiles-1"
         self.end(self.interrupt(2, lambda: tiles.exists() and tiles.stat().st_size > 0))

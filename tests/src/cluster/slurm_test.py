@@ -55,9 +55,9 @@ class Slurm(ProgramTest):
         self.wait_until(ended)
 
     def test_a_signalled_job_requeues_itself_and_finishes(self):
-        job = f"title = {json.dumps(ODD)}\n" + WALK_MODEL + simulate(30, 15000) + EKF + PARTICLES
+        job = f"title = {json.dumps(ODD)}\n" + WALK_MODEL + simulate(30, 10000) + EKF + PARTICLES
         self.study(job, out="calm")
-        number = self.submit("--tasks", "2", "--time", "10", "--checkpoint-every", "0", out=ODD)
+        number = self.submit("--tasks", "2", "--time", "10", "--checkpoint-every", "0.003", out=ODD)
         self.write("job.toml", "edited while the job waits")
         self.wait_until(lambda: self.progress(ODD)["done"] > 0)
         self.slurm("scancel", "--batch", "--signal=USR1", number)
@@ -114,6 +114,7 @@ class Slurm(ProgramTest):
             ["--time", "1:2:3:4"],
             ["--time", "2", "--stop-ahead", "120"],
             ["--nodes", "0"],
+            ["--out", "back\\slash"],
             ["--launcher", "qsub"],
             ["--account", "two\nlines"],
             ["--sbatch", "mem=4G"],

@@ -134,6 +134,17 @@ class Scores(ProgramTest):
         self.assertAlmostEqual(sure["excess_mse"]["x"], excess)
         self.assertGreater(sure["divergence"], 0.1)
 
+    def test_the_bound_of_a_linear_model_is_the_kalman_filters_error(self):
+        job = WALK_MODEL + simulate(30, 2) + EKF + "[score]\nbound = true\nskip = 20\n"
+        summary = self.study(job)
+        self.assertAlmostEqual(summary["bound"]["mse"]["x"], steady_variance())
+        self.assertEqual(summary["warnings"], [])
+        for row in self.rows("out/over_time.csv"):
+            self.assertAlmostEqual(float(row["x_bound"]), float(row["x_sd"]))
+        rough = self.study(job, "--set", "noise.measurement.y=uniform(-1, 1)", out="rough")
+        self.assertIsNone(rough["bound"]["mse"]["x"])
+        self.assertIn("no Cram", rough["warnings"][0])
+
     def test_a_density_is_averaged_over_realizations(self):
         job = WALK_MODEL + simulate(3, 1) + "[[density]]\nname = 'd'\nstep = 2\nruns = 200\n"
         over_runs = self.study(job)["densities"]["d"]["over_runs"]
@@ -156,6 +167,16 @@ class Plant(ProgramTest):
             state += 3 * time * 0.5
         for row in self.rows("out/estimates.csv"):
             self.assertAlmostEqual(float(row["twice_sd"]), 2 * float(row["x_sd"]))
+
+    def test_late_runs_follow_the_equations_with_noise_of_their_own(self):
+        job = DRIVEN.replace("gain * u", "gain * u + d") + '[noise.process]\nd = "uniform(0, 1)"\n'
+        self.study(job + simulate(2, 600, 'signals = { u = "2" }') + "[output]\nruns = 600\n")
+        rows = self.rows("out/samples.csv")
+        draws = {
+            (float(last["x_true"]) - float(first["x_true"])) / 0.5 - 2 * float(first["gain_true"])
+            for first, last in zip(rows[::2], rows[1::2], strict=True)
+        }
+        self.assertEqual(len({round(draw, 10) for draw in draws if 0 < draw < 1}), 600)
 
     def test_an_input_needs_a_signal(self):
         self.write("job.toml", DRIVEN + simulate(5, 1) + EKF)
