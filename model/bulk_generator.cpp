@@ -23,8 +23,13 @@ inline std::uint64_t next_bits(State& state) {
 
 double bell(double x) { return std::exp(-x * x / 2); }
 
-// Layers of equal area cover the bell. Layer i reaches out to edges[i], and lies between heights[i]
-// and heights[i + 1]. The lowest is as much wider than the bell as the tail has area.
+struct Point {
+  double x = 0;
+  std::size_t layer = 0;
+};
+
+// Layers of equal area cover the bell. Layer i reaches out to edges_[i], and lies between
+// heights_[i] and heights_[i + 1]. The lowest is as much wider than the bell as the tail has area.
 class Ziggurat {
  public:
   static constexpr int kLayers = 1024;
@@ -38,39 +43,48 @@ class Ziggurat {
       (stack_from(middle) ? high : low) = middle;
     }
     stack_from(high);
-    edges[kLayers] = 0;
-    for (int i = 0; i < kLayers; ++i) scales[i] = edges[i] * 0x1p-53;
+    edges_[kLayers] = 0;
+    for (int i = 0; i < kLayers; ++i) scales_[i] = edges_[i] * 0x1p-63;
   }
 
-  // For a point beyond the edge of the layer above: the draw, or NaN to try again.
-  [[gnu::noinline]] double settle(double x, std::size_t layer, State& state) const {
+  Point place(std::uint64_t bits) const {
+    const std::size_t layer = bits % kLayers;
+    return {static_cast<double>(static_cast<std::int64_t>(bits)) * scales_[layer], layer};
+  }
+  // Whether the layer above reaches as far, so that the point lies under the bell at any height.
+  bool is_inner(Point point) const { return std::abs(point.x) < edges_[point.layer + 1]; }
+
+  // Finishes a draw that began with a point that is not inner.
+  [[gnu::noinline]] double settle(Point point, State& state) const {
     const auto uniform = [&] { return to_unit_interval(next_bits(state)); };
-    if (layer > 0) {
-      return std::lerp(heights[layer], heights[layer + 1], uniform()) < bell(x) ? x : std::nan("");
+    for (; !is_inner(point); point = place(next_bits(state))) {
+      const auto [x, layer] = point;
+      while (layer == 0) {
+        const double beyond = -std::log(uniform()) / edges_[1];
+        if (uniform() < bell(beyond)) return std::copysign(edges_[1] + beyond, x);
+      }
+      if (std::lerp(heights_[layer], heights_[layer + 1], uniform()) < bell(x)) break;
     }
-    while (true) {
-      const double beyond = -std::log(uniform()) / edges[1];
-      if (uniform() < bell(beyond)) return std::copysign(edges[1] + beyond, x);
-    }
+    return point.x;
   }
-
-  std::array<double, kLayers + 1> edges{};
-  std::array<double, kLayers + 1> heights{};
-  std::array<double, kLayers> scales{};  // From a signed integer of 54 bits to a layer's width.
 
  private:
   // False if the layers rise above the bell.
   bool stack_from(double tail) {
     const double area =
         tail * bell(tail) + std::sqrt(std::numbers::pi / 2) * std::erfc(tail / std::numbers::sqrt2);
-    edges[0] = area / bell(tail);
+    edges_[0] = area / bell(tail);
     for (int i = 1; i <= kLayers; ++i) {
-      heights[i] = heights[i - 1] + area / edges[i - 1];
-      if (heights[i] > 1) return false;
-      edges[i] = std::sqrt(-2 * std::log(heights[i]));
+      heights_[i] = heights_[i - 1] + area / edges_[i - 1];
+      if (heights_[i] > 1) return false;
+      edges_[i] = std::sqrt(-2 * std::log(heights_[i]));
     }
     return true;
   }
+
+  std::array<double, kLayers + 1> edges_{};
+  std::array<double, kLayers + 1> heights_{};
+  std::array<double, kLayers> scales_{};  // From a signed integer to a layer's width.
 };
 
 }  // namespace
@@ -84,17 +98,15 @@ void BulkGenerator::uniforms(std::span<double> values) {
 void BulkGenerator::normals(std::span<double> values) {
   static const Ziggurat ziggurat;
   State state = state_;  // A copy whose address is never taken stays in registers.
-  for (std::size_t done = 0; done < values.size();) {
-    const std::uint64_t bits = next_bits(state);
-    const std::size_t layer = bits % Ziggurat::kLayers;
-    double x = static_cast<double>(static_cast<std::int64_t>(bits) >> 10) * ziggurat.scales[layer];
-    if (std::abs(x) >= ziggurat.edges[layer + 1]) [[unlikely]] {
+#pragma GCC unroll 4
+  for (double& value : values) {
+    const Point point = ziggurat.place(next_bits(state));
+    value = point.x;
+    if (!ziggurat.is_inner(point)) [[unlikely]] {
       state_ = state;
-      x = ziggurat.settle(x, layer, state_);
+      value = ziggurat.settle(point, state_);
       state = state_;
-      if (std::isnan(x)) continue;
     }
-    values[done++] = x;
   }
   state_ = state;
 }

@@ -241,7 +241,12 @@ RandomVector RandomVector::marginal(std::span<const int> variables) const {
 }
 
 void RandomVector::sample(RandomStream& stream, int count, Rows values) const {
-  for (int i = 0; i < size(); ++i) {
+  const auto is_whole_row = [&](const Component& component) {
+    return is_direct(component) && offset_[component.loading.front().index] == 0;
+  };
+  const bool covered =
+      std::count_if(components_.begin(), components_.end(), is_whole_row) == size();
+  for (int i = 0; i < size() && !covered; ++i) {
     double* const row = values[i];
     const double offset = offset_[i];
 #pragma omp simd
@@ -250,7 +255,7 @@ void RandomVector::sample(RandomStream& stream, int count, Rows values) const {
   std::array<double, kChunk> draws;
   for (const Component& component : components_) {
     const int variable = component.loading.front().index;
-    if (is_direct(component) && offset_[variable] == 0) {
+    if (is_whole_row(component)) {
       component.distribution->sample(stream, std::span(values[variable], count));
       continue;
     }

@@ -1,6 +1,7 @@
 #include "estimators/sampling/weights.hpp"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 #include <cstdint>
@@ -14,8 +15,8 @@ namespace hindsight {
 namespace {
 
 constexpr int kChunk = 512;
-// Weights further below the largest are zero, since their squares would be subnormal and slow.
-constexpr double kNegligible = -300;
+// Weights further below the largest are zero, though their logarithms are kept.
+constexpr float kNegligible = -80;
 
 HINDSIGHT_VECTORIZED double largest_of(int count, const double* values) {
   return reduce(
@@ -23,36 +24,39 @@ HINDSIGHT_VECTORIZED double largest_of(int count, const double* values) {
       [](double a, double b) { return a > b ? a : b; });
 }
 
-// e^x to a relative 3e-10, for x from kNegligible to 0. That is far below any sampling error, and
-// takes a third of the time of an exponential for every argument and to the last digit.
-[[gnu::always_inline]] inline double weight_of(double x) {
+// e^x in single precision, for x from kNegligible to 0. Its error is far below any sampling error,
+// and it takes a quarter of the time of an exponential for every argument and to the last digit.
+[[gnu::always_inline]] inline float weight_of(float x) {
   // Adding this rounds to a whole number n, and leaves the biased exponent of 2^n in the low bits.
-  constexpr double kRounder = 0x1.8p52 + 1023;
-  const double rounded = x * std::numbers::log2e + kRounder;
-  const double r = x - (rounded - kRounder) * std::numbers::ln2;
-  const double square = r * r;
-  const double low = (1 + r) + square * (1.0 / 2 + r * (1.0 / 6));
-  const double high = (1.0 / 24 + r * (1.0 / 120)) +
-                      square * (1.0 / 720 + r * (1.0 / 5040) + square * (1.0 / 40320));
-  return (low + square * square * high) *
-         std::bit_cast<double>(std::bit_cast<std::uint64_t>(rounded) << 52);
+  constexpr float kRounder = 0x1.8p23F + 127;
+  const float rounded = x * std::numbers::log2e_v<float> + kRounder;
+  const float r = x - (rounded - kRounder) * std::numbers::ln2_v<float>;
+  const float square = r * r;
+  const float high = 1.0F / 24 + r * (1.0F / 120) + square * (1.0F / 720);
+  return (1 + r + square * (0.5F + r * (1.0F / 6) + square * high)) *
+         std::bit_cast<float>(std::bit_cast<std::uint32_t>(rounded) << 23);
 }
 
 HINDSIGHT_VECTORIZED void exponentiate_chunk(int count, const double* logs, double largest,
                                              double* weights, double& total, double& squares) {
-  double sum = 0;
-  double sum_of_squares = 0;
-#pragma omp simd reduction(+ : sum, sum_of_squares)
+#pragma omp simd
   for (int i = 0; i < count; ++i) {
-    const double x = logs[i] - largest;
-    const double weight = weight_of(x);
-    const double kept = x > kNegligible ? weight : 0;
-    weights[i] = kept;
-    sum += kept;
-    sum_of_squares += kept * kept;
+    const auto x = static_cast<float>(logs[i] - largest);
+    const float weight = weight_of(x);
+    weights[i] = x > kNegligible ? weight : 0;
   }
-  total += sum;
-  squares += sum_of_squares;
+  total += sum_of(count, [=](int i) { return weights[i]; });
+  squares += sum_of(count, [=](int i) { return weights[i] * weights[i]; });
+}
+
+// Each weight times `scale`, rounded to a whole number below 2^52.
+HINDSIGHT_VECTORIZED void round_scaled(int count, const double* weights, double scale,
+                                       std::uint64_t* rounded) {
+#pragma omp simd
+  for (int i = 0; i < count; ++i) {
+    rounded[i] = std::bit_cast<std::uint64_t>(weights[i] * scale + 0x1p52) -
+                 std::bit_cast<std::uint64_t>(0x1p52);
+  }
 }
 
 }  // namespace
@@ -79,12 +83,21 @@ void resample(std::span<const double> weights, double phase, int rows, ConstRows
   int last = count - 1;
   while (last > 0 && weights[last] == 0) --last;
   std::fill(ancestors.begin(), ancestors.end(), 0);
-  double position = phase;
-  for (int i = 0; i <= last; ++i) {
-    ancestors[std::min(static_cast<int>(position), count)] = i;
-    position += weights[i] * count;
+  // Positions are in fixed point, since each waits for the last.
+  const int fraction_bits = 51 - std::bit_width(weights.size());
+  auto position = static_cast<std::uint64_t>(std::ldexp(phase, fraction_bits));
+  std::array<std::uint64_t, kChunk> widths;
+  for (int first = 0; first <= last; first += kChunk) {
+    const int lanes = std::min(kChunk, last + 1 - first);
+    round_scaled(lanes, &weights[first], std::ldexp(count, fraction_bits), widths.data());
+#pragma GCC unroll 4
+    for (int i = 0; i < lanes; ++i) {
+      ancestors[std::min<std::uint64_t>(position >> fraction_bits, count)] = first + i;
+      position += widths[i];
+    }
   }
   int ancestor = 0;
+#pragma GCC unroll 4
   for (int k = 0; k < count; ++k) {
     ancestor = std::max(ancestor, ancestors[k]);
     ancestors[k] = ancestor;

@@ -194,16 +194,17 @@ TEST(Resampling, FavoursTheTailsAndKeepsTheDistribution) {
   EXPECT_NEAR(mass * kCount / before, 1, 0.02);
 }
 
-TEST(Weights, AreTheExponentialsOfTheirLogarithms) {
+TEST(Weights, AreTheExponentialsOfTheirLogarithmsToSinglePrecision) {
   std::vector<double> log_weights(1001);
-  for (int i = 0; i < 1000; ++i) log_weights[i] = 40 - 0.29 * i;
+  for (int i = 0; i < 1000; ++i) log_weights[i] = 40 - 0.079 * i;
   log_weights.back() = -HUGE_VAL;
   std::vector<double> weights(log_weights.size());
-  const double ratio = std::exp(-0.29);
+  const double ratio = std::exp(-0.079);
   const WeightSummary summary = normalize(log_weights, weights);
-  EXPECT_NEAR(summary.log_total, 40 - std::log(1 - ratio), 1e-9);
-  EXPECT_NEAR(summary.effective_size, (1 + ratio) / (1 - ratio), 1e-8);
-  for (int i = 0; i < 1000; ++i) ASSERT_NEAR(weights[i] / std::pow(ratio, i), 1 - ratio, 1e-9);
+  EXPECT_NEAR(summary.log_total, 40 - std::log(1 - ratio), 1e-6);
+  EXPECT_NEAR(summary.effective_size, (1 + ratio) / (1 - ratio), 1e-5);
+  for (int i = 0; i < 1000; ++i)
+    ASSERT_NEAR(weights[i] / std::pow(ratio, i) / (1 - ratio), 1, 1e-5);
   EXPECT_EQ(weights.back(), 0);
 }
 
