@@ -25,7 +25,7 @@ def growth(
 ) -> Table:
     """The exponent is the slope of log cost against log size, from the row above."""
     table = Table([*columns, "exponent", "memory", "set-up"])
-    last = None
+    last: tuple[int, float] | None = None
     for size, settings in settings_of.items():
         setup = bench.compile(job, settings)
         results = [bench.run(job, settings) for _ in range(min(bench.repeats, 3))]

@@ -72,5 +72,7 @@ class Bench:
         folder = Path(tempfile.mkdtemp(dir=self.folder))
         # A child of Python would inherit its peak memory; a child of GNU time does not.
         measured: list[str | Path] = ["time", "--format=%M", f"--output={folder / 'peak'}"]
-        self.execute([*measured, self.program, "run", job, "--out", folder / "out", "--no-report"], settings)
+        self.execute(
+            [*measured, self.program, "run", job, "--out", folder / "out", "--no-report"], settings
+        )
         return Result(folder / "out", 1024 * int((folder / "peak").read_text()))

@@ -32,7 +32,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": ca.fmin,
     "max": ca.fmax,
     "mod": operator.mod,
-    "if_else": lambda test, a, b: (a if test else b) if isinstance(test, bool) else ca.if_else(test, a, b),
+    "if_else": lambda test, a, b: (a if test else b)
+    if isinstance(test, bool)
+    else ca.if_else(test, a, b),
     "wrap": lambda i, n: (i - 1) % n + 1,
 }
 
