@@ -45,7 +45,7 @@ class Install(ProgramTest):
         needs = self.tool("dpkg-deb", "--field", package, "Depends")
         for name in ("openmpi-bin", "c-compiler", "libopenmpi", "libboost-serialization", "libc6 "):
             self.assertIn(name, needs)
-        # The system itself stays as it is: apt only plans, and the files go into the scratch folder.
+        # The system stays as it is: apt only plans, and the files go into the scratch folder.
         self.assertIn("Inst hindsight", self.tool("apt-get", "--simulate", "install", package))
         self.tool("dpkg-deb", "--extract", package, "root")
         program = (self.folder / "root/usr/bin/hindsight").read_bytes()

@@ -34,7 +34,9 @@ class Commands(ProgramTest):
         ]:
             ask = f"COMP_WORDS=(hindsight {typed}); COMP_CWORD={len(typed.split())}; _hindsight"
             line = f'{script}\n{ask}; echo "${{COMPREPLY[*]}}"'
-            self.assertEqual(subprocess.check_output(["bash", "-c", line], text=True), offered + "\n")
+            self.assertEqual(
+                subprocess.check_output(["bash", "-c", line], text=True), offered + "\n"
+            )
 
     def test_a_misspelt_word_gets_a_suggestion(self):
         self.write("job.toml", WALK)

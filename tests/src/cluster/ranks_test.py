@@ -54,7 +54,9 @@ class Ranks(ProgramTest):
 
     def test_one_rank_of_a_node_compiles(self):
         log = self.folder / "compilers"
-        script = f'#!/bin/sh\necho "$OMPI_COMM_WORLD_RANK" >>{log}\nexec {shutil.which("cc")} "$@"\n'
+        script = (
+            f'#!/bin/sh\necho "$OMPI_COMM_WORLD_RANK" >>{log}\nexec {shutil.which("cc")} "$@"\n'
+        )
         self.write("cc", script).chmod(0o755)
         self.environment["HINDSIGHT_CC"] = str(self.folder / "cc")
         self.environment["HINDSIGHT_CACHE"] = str(self.folder / "cache")

@@ -17,7 +17,7 @@ from tests.support.program import (
     simulate,
 )
 
-ODD = "Jo's \"best\" $HOME `id` #1 100%j"
+ODD = 'Jo\'s "best" $HOME `id` #1 100%j'
 
 
 class Slurm(ProgramTest):
@@ -33,7 +33,9 @@ class Slurm(ProgramTest):
     def setUp(self):
         super().setUp()
         inherited = ("SLURM_", "SBATCH_", "SQUEUE_")
-        self.environment = {k: v for k, v in self.environment.items() if not k.startswith(inherited)}
+        self.environment = {
+            k: v for k, v in self.environment.items() if not k.startswith(inherited)
+        }
         self.environment["SLURM_CONF"] = f"{self.cluster}/slurm.conf"
         self.environment["PATH"] = f"{PROGRAM.parent}:{os.environ['PATH']}"
         self.write("job.toml", WALK)
@@ -42,7 +44,9 @@ class Slurm(ProgramTest):
         return subprocess.check_output(words, cwd=self.folder, env=self.environment, text=True)
 
     def submit(self, *words, out="out"):
-        return self.call("submit", "job.toml", "--out", out, "--no-report", *words).stdout.split()[-1]
+        return self.call("submit", "job.toml", "--out", out, "--no-report", *words).stdout.split()[
+            -1
+        ]
 
     def wait_for_the_end(self, job):
         def ended():
@@ -88,7 +92,9 @@ class Slurm(ProgramTest):
 
     def test_a_waiting_job_is_shown_and_not_submitted_twice(self):
         number = self.submit("--sbatch=--hold")
-        self.assertRegex(self.call("status", "out").stdout, rf"queued\nSlurm +job {number} is PENDING")
+        self.assertRegex(
+            self.call("status", "out").stdout, rf"queued\nSlurm +job {number} is PENDING"
+        )
         self.assertIn("scancel", self.refusal("submit", "job.toml", "--out", "out", "--overwrite"))
         self.slurm("scancel", number)
         self.assertIn("stopped", self.call("status", "out").stdout)

@@ -220,5 +220,7 @@ class Text(ProgramTest):
             self.assertEqual({r["estimator"] for r in self.rows(f"out/{file}.csv")}, {"'" + name})
         files = [path for d in summary["densities"].values() for path in d["files"].values()]
         self.assertEqual(len({path.lower() for path in files}), len(files))
-        stored = {str(p.relative_to(self.folder / "out")) for p in self.folder.glob("out/densities/*")}
+        stored = {
+            str(p.relative_to(self.folder / "out")) for p in self.folder.glob("out/densities/*")
+        }
         self.assertEqual({*files}, stored)
