@@ -77,6 +77,7 @@ void read_axes(const DensitySpec& spec, Model& model, DensityRequest& request) {
                      fmt::format("this density can be plotted along at most {}. Remove '{}'.",
                                  most == 1 ? "one axis" : "two axes", spec.axes[most].text));
   }
+  request.default_axes = spec.axes.empty();
   for (const Text& text : spec.axes) {
     request.axes.push_back(parse_axis(model, text));
     request.axis_labels.push_back(text.text);

@@ -22,6 +22,7 @@ struct DensityRequest {
   Options window;  // Of a profile: the options of MHE.
   int window_steps = 0;
 
+  bool default_axes = true;
   std::vector<std::string> axis_labels;
   std::vector<contours::Axis> axes;  // Without their ends.
   std::vector<std::string> region_names;

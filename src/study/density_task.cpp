@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <nlohmann/json.hpp>
 
 #include "estimators/horizon/arrival_at.hpp"
 #include "integrators/density/direct_integral.hpp"
@@ -13,6 +12,7 @@
 #include "integrators/density/posterior.hpp"
 #include "src/study/density_files.hpp"
 #include "src/study/density_request.hpp"
+#include "src/study/json.hpp"
 
 namespace hindsight {
 namespace {
@@ -20,7 +20,6 @@ namespace {
 using density::GridDensity;
 using density::Landscape;
 using density::Point;
-using Json = nlohmann::ordered_json;
 
 constexpr int kFormat = 1;
 constexpr double kMissing = std::numeric_limits<double>::quiet_NaN();
@@ -62,6 +61,21 @@ WindowStart window_start(const DensityRequest& request, const Record& record) {
     start.density.set_independent(i, make_distribution("uniform", ends, model.source));
   }
   return start;
+}
+
+// A thin oblique ridge would be drawn as a hairline, so the second axis loses its trend.
+void level_ridge(const density::Square& covariance, contours::Axis& second,
+                 std::vector<std::string>& labels) {
+  const double slope = covariance[0][1] / covariance[0][0];
+  const double rest = covariance[1][1] - slope * covariance[0][1];
+  if (rest > 0.04 * covariance[1][1]) return;
+  std::string text;
+  for (int digits = 1; digits <= 15; ++digits) {
+    text = fmt::format("{:.{}g}", std::abs(slope), digits);
+    second.weights[0] = -std::copysign(std::strtod(text.c_str(), nullptr), slope);
+    if (std::pow(second.weights[0] + slope, 2) * covariance[0][0] < rest) break;
+  }
+  labels[1] += (slope > 0 ? " - " : " + ") + (text == "1" ? "" : text + " * ") + labels[0];
 }
 
 std::optional<Point> truth_of(const Record& record, int step, int size) {
@@ -171,11 +185,14 @@ struct DensityTask::Implementation {
                  DensityResult& result) const {
     const double level = landscape.region(kPlottedMass).level;
     std::vector<contours::Axis> axes = request.axes;
+    std::vector<std::string> labels = request.axis_labels;
+    if (request.default_axes && axes.size() == 2)
+      level_ridge(density.moments().covariance, axes[1], labels);
     for (std::size_t i = 0; i < axes.size(); ++i) {
       contours::Axis& axis = axes[i];
       contours::fit_ends(density, level, axis);
       json["axes"].push_back(
-          {{"label", request.axis_labels[i]},
+          {{"label", labels[i]},
            {"weights", std::vector(axis.weights.begin(), axis.weights.begin() + density.size())},
            {"offset", axis.offset},
            {"low", axis.low},
@@ -269,7 +286,7 @@ DensityResult DensityTask::compute(const Record& record, TileSharing& sharing, b
   if (!in_full) return result;
   if (truth) json["truth"] = self.by_name(*truth);
   json["warnings"] = result.warnings;
-  result.summary_json = json.dump(-1, ' ', false, Json::error_handler_t::replace);
+  result.summary_json = to_text(json);
   return result;
 }
 

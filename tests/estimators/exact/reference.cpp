@@ -1,4 +1,4 @@
-#include "tests/integrators/density/reference.hpp"
+#include "tests/estimators/exact/reference.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -59,16 +59,6 @@ class Trajectories {
   Batch next_;
 };
 
-Record blank_record(const Model& model, int steps) {
-  Record record;
-  record.input_count = model.input_count();
-  record.output_count = model.output_count();
-  for (int step = 0; step < steps; ++step) record.times.push_back(step * model.dt);
-  record.inputs.assign(steps * record.input_count, 1);
-  record.measurements.resize(steps * record.output_count);
-  return record;
-}
-
 }  // namespace
 
 ModelText growth_model() {
@@ -104,28 +94,11 @@ ModelText three_species() {
           .measurement = {{"P", "normal(0, 0.25)"}}};
 }
 
-Record record_of(const Model& model, const std::vector<double>& measurements) {
-  Record record = blank_record(model, static_cast<int>(measurements.size()));
-  record.measurements = measurements;
-  return record;
-}
-
-Record simulate(const Model& model, int steps, std::uint64_t run,
-                const std::vector<double>& initial) {
-  Record record = blank_record(model, steps);
-  record.truth_count = model.size();
-  Trajectories plant(model, 1, run);
-  model.prior.sample(plant.stream, 1, plant.states);
-  std::copy(initial.begin(), initial.end(), plant.states[0]);
-  for (int step = 0; step < steps; ++step) {
-    if (step > 0) plant.advance(record.sample(step - 1));
-    plant.observe(record.sample(step));
-    double* measured = &record.measurements[step * record.output_count];
-    model.measurement_noise.sample(plant.stream, 1, {measured, 1});
-    for (int i = 0; i < model.output_count(); ++i) measured[i] += plant.outputs[i][0];
-    for (int i = 0; i < model.size(); ++i) record.truth.push_back(plant.states[i][0]);
-  }
-  return record;
+Record simulate_from_prior(const Model& model, int steps, std::uint64_t run) {
+  RandomStream stream(RandomKey{.run = run}.for_purpose("first state"));
+  std::vector<double> first(model.size());
+  model.prior.sample(stream, 1, {first.data()});
+  return simulate(model, first, steps, run);
 }
 
 void run_through(density::Posterior& posterior, const Model& model, const Record& record) {

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "integrators/density/posterior.hpp"
-#include "tests/support/models.hpp"
+#include "tests/support/filter_runs.hpp"
 
 namespace hindsight::testing {
 
@@ -15,11 +15,8 @@ ModelText skewed_model();
 // A <-> B + C, 2B <-> C.
 ModelText three_species();
 
-// For a model with one output and no inputs.
-Record record_of(const Model& model, const std::vector<double>& measurements);
-// The first state is drawn from the prior unless it is given. Inputs are 1.
-Record simulate(const Model& model, int steps, std::uint64_t run,
-                const std::vector<double>& initial = {});
+// With the first state drawn from the prior.
+Record simulate_from_prior(const Model& model, int steps, std::uint64_t run);
 
 void run_through(density::Posterior& posterior, const Model& model, const Record& record);
 
