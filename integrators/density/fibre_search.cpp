@@ -12,6 +12,8 @@ namespace {
 
 // A noise is narrow if its width moves the solved columns by less than this.
 constexpr double kNarrow = 0.3;
+// Where this much error is allowed, the previous density is rough and rules need not agree.
+constexpr double kHopeless = 0.1;
 
 }  // namespace
 
@@ -149,7 +151,7 @@ LogValue FibreSearch::by_cubature(double log_scale) {
           std::min(600.0, log + along_lines(static_cast<int>(lines_.size()) - 1, at, {tolerance})));
     }
   };
-  const std::size_t most = others_.size() == 1 ? 600 : 3000;
+  const std::size_t most = others_.size() == 1 ? 120 : 1500;
   const Integral integral = cubature(integrand, low, high, {10 * tolerance, 0, most});
   if (!(integral.value > 0)) return {log_scale, 1};
   return {log_scale + std::log(integral.value),
@@ -171,9 +173,11 @@ LogValue FibreSearch::over_fibre(const Point& centre, const Demand& demand) {
     return {log, log > -kInfinity ? std::exp(log_missed_ - log) : 0};
   }
   double before = by_rules(2);
+  if (demand.at(before) > kHopeless) return {before};
   for (const int order : {3, 5, 8}) {
     const double now = by_rules(order);
-    if (std::max(now, before) < demand.floor || std::abs(now - before) < 3 * demand.at(now))
+    if (demand.at(std::max(now, before)) > kHopeless ||
+        std::abs(now - before) < 2 * order * demand.at(now))
       return {now};
     before = now > -kInfinity ? now : before;
   }

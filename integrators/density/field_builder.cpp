@@ -10,6 +10,8 @@ namespace {
 constexpr double kWeighingError = 0.02;
 constexpr double kLoosest = 0.01;
 constexpr double kWorstFit = 6;
+// A patch without scouts whose nodes are all this far below the top hides nothing.
+constexpr double kDeepest = 100;
 
 // The errors of the step before leave a ripple, which no number of patches smooths out.
 class Convergence {
@@ -123,8 +125,13 @@ FieldBuilder::Notes FieldBuilder::take_notes(Order& order, const Patch& patch,
   notes.log_proven = std::log(std::max(0.0, sum - 4 * std::sqrt(squares)));
   if (patch.rough() && patch.highest() > -kInfinity) {
     const double log_volume = std::log(order.box.volume(frame_.size)) + frame_.log_volume;
+    // A ridge between the nodes reaches a plausible height. Parabolas through a cliff do not.
+    const double summit = lattice_.summit(logs).anywhere;
+    const double depth = highest_ - patch.highest();
+    const bool plausible =
+        !notes.scouts.empty() || (depth < kDeepest && summit < highest_ + 5 + 0.3 * depth);
     const double log_predicted =
-        std::max(patch.highest(), std::min(lattice_.summit(logs).anywhere, highest_ + 1)) +
+        std::max(patch.highest(), plausible ? std::min(summit, highest_ + 1) : -kInfinity) +
         log_volume;
     notes.log_possible =
         (trust_scouts_ ? std::min(0.0, log_predicted) : log_predicted) + maker_.ceiling(order.box);
