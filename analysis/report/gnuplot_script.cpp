@@ -32,7 +32,11 @@ set cbrange [0:255]
 )";
 
 double width_of(const std::string& text) {
-  return kCharacter * static_cast<double>(character_count(text));
+  const auto broad = std::count_if(text.begin(), text.end(), [](char c) {
+    return (c >= 'A' && c <= 'Z') || c == 'm' || c == 'w';
+  });
+  return kCharacter *
+         (static_cast<double>(character_count(text)) + 0.4 * static_cast<double>(broad));
 }
 
 struct Box {

@@ -32,11 +32,13 @@ std::vector<Placing> rank_by_error(const Results& results) {
     }
   }
   const auto key = [](const Placing& placing) {
-    return std::tuple(placing.rank == 0, placing.rank,
-                      placing.rank == 0 ? 0 : placing.estimator->error());
+    return std::tuple(placing.rank == 0, placing.rank == 0 ? 0 : placing.estimator->error());
   };
   std::stable_sort(placings.begin(), placings.end(),
                    [&](const auto& a, const auto& b) { return key(a) < key(b); });
+  // Ties are not transitive, and a noisy estimator must not outrank one with a smaller error.
+  for (std::size_t i = 1; i < placings.size() && placings[i].rank > 0; ++i)
+    placings[i].rank = std::max(placings[i].rank, placings[i - 1].rank);
   return placings;
 }
 

@@ -27,7 +27,7 @@ struct Placing {
   Names tied_with;
 };
 
-// The best first.
+// The smallest error first. Ranks never fall along the list.
 std::vector<Placing> rank_by_error(const Results& results);
 
 }  // namespace hindsight::report

@@ -20,10 +20,11 @@ using ::testing::ElementsAre;
 using ::testing::HasSubstr;
 using testing::ScratchFolder;
 
-// A and B tie, C is behind both, and D never finished.
+// A and B tie, C is behind both, nothing is shown to beat "noisy", and D never finished.
 const char* const kSummary = R"({"format": 1, "runs": 9, "model": {"scored": ["x"]},
   "estimators": {
     "D": {"failed_runs": 9},
+    "noisy": {"overall": {"mean": 4, "lower": 0, "upper": 8}},
     "C": {"overall": {"mean": 3, "lower": 0.5, "upper": 5.5}},
     "B": {"overall": {"mean": 1.1, "lower": 1, "upper": 1.2}},
     "A": {"overall": {"mean": 1, "lower": 0.9, "upper": 1.1}, "failed_runs": 2}},
@@ -40,7 +41,7 @@ TEST(Ranking, ComesFromPairedDifferences) {
   std::vector<std::string> order;
   for (const Placing& placing : rank_by_error(results))
     order.push_back(placing.estimator->name + whole(placing.rank) + joined(placing.tied_with, ""));
-  EXPECT_THAT(order, ElementsAre("A1B", "B1A", "C3", "D0"));
+  EXPECT_THAT(order, ElementsAre("A1B", "B1A", "C3", "noisy3", "D0"));
   write_report({folder.path()}, folder.path());
   EXPECT_THAT(testing::read_file(folder.path() / "report.html"),
               AllOf(HasSubstr("It is tied with B"), HasSubstr("larger by 1.5 to 2.5"),
