@@ -9,6 +9,9 @@ namespace hindsight::density {
 namespace {
 
 constexpr double kLeastDip = 0.02;
+// A ripple of the integration's error can be high, and can drain a wide slope, but has next to no
+// mass above its pass. This much of the least mass must lie there.
+constexpr double kLeastExcess = 0.3;
 // Nodes this far below the highest, in the logarithm, join no peak.
 constexpr double kDepth = 30;
 constexpr int kMostClimbs = 200;
@@ -224,15 +227,26 @@ void Landscape::join(const std::vector<Pass>& passes, double least_mass) {
   }
   std::vector<int> owner(count);
   std::iota(owner.begin(), owner.end(), 0);
+  // The mass and the volume of each union above the level of the pass at hand.
+  std::vector<std::array<double, 2>> above(count);
   const auto absorb = [&](int low, int high) {
     owner[low] = high;
     masses[high] += masses[low];
+    above[high] = {above[high][0] + above[low][0], above[high][1] + above[low][1]};
   };
+  auto next = order_.begin();
   for (const auto& [a, b, level] : passes) {
+    for (; next != order_.end() && logs_[*next] > level; ++next) {
+      auto& [mass, volume] = above[root_of(owner, basin_[*next])];
+      mass += volumes_[*next] * unit * std::exp(logs_[*next]);
+      volume += volumes_[*next] * unit;
+    }
     const int first = root_of(owner, a);
     const int second = root_of(owner, b);
     const int low = std::max(first, second);
-    if (first != second && (logs_[summits_[low]] - level < kLeastDip || masses[low] < least_mass)) {
+    const double excess = above[low][0] - above[low][1] * std::exp(level);
+    if (first != second && (logs_[summits_[low]] - level < kLeastDip || masses[low] < least_mass ||
+                            excess < kLeastExcess * least_mass)) {
       absorb(low, std::min(first, second));
     }
   }
