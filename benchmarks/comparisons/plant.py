@@ -14,7 +14,7 @@ PEER = Peer("CasADi", "casadi_plant", "Ipopt")
 INTERVALS = 15
 # Enough for the median step to have a full window.
 SETTINGS = {"simulate.steps": 3 * INTERVALS}
-TIMED_SOLVES = 3  # Of the peer, in each turn.
+TIMED_SOLVES = 2  # Of the peer, in each turn.
 PEER_STEPS = INTERVALS + 1 + TIMED_SOLVES
 
 
@@ -87,7 +87,7 @@ def run(bench: Bench) -> list[Table]:
         task[name] = [task[name][0][:PEER_STEPS]]
     with closing(PeerProcess(bench, python, PEER, task)) as process:
         answers = [process.take_turn()]
-        for _ in range(1, min(bench.repeats, 3)):
+        for _ in range(1, min(bench.repeats, 2)):
             results.append(bench.run(JOB, SETTINGS))
             answers.append(process.take_turn())
     add_theirs(table, answers, process.setup_seconds, add_ours(table, results, setup), results[0])

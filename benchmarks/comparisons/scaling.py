@@ -68,7 +68,7 @@ def grid(side: int) -> Settings:
 def run(bench: Bench) -> list[Table]:
     horizons = {length: horizon(length) for length in [5, 20, 80, 320]}
     clouds = {10**power: particles(10**power) for power in range(3, 7)}
-    grids = {side**2: grid(side) for side in [100, 200, 400]}
+    grids = {side**2: grid(side) for side in [200, 400, 800]}
     return [
         growth(bench, ["MHE horizon", "a step"], JOBS / "reactor.toml", horizons),
         *(
@@ -76,9 +76,9 @@ def run(bench: Bench) -> list[Table]:
                 bench,
                 [f"states, `{method}`", "a step"],
                 JOBS / "ring.toml",
-                {size: ring(size, method) for size in [10, 40, 200, 1000]},
+                {size: ring(size, method) for size in sizes},
             )
-            for method in ["ekf", "enkf"]
+            for method, sizes in [("ekf", [10, 40, 160]), ("enkf", [10, 40, 160, 1000])]
         ),
         growth(bench, ["particles", "a step"], JOBS / "growth.toml", clouds),
         growth(

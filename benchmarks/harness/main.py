@@ -49,7 +49,7 @@ def main() -> int:
     benchmarks = find_benchmarks()
     arguments = parse_arguments(benchmarks)
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    print(f"One core of {cpu_name()}; the median of {arguments.repeats} turns of each side.")
+    print(f"One core of {cpu_name()}; the median of up to {arguments.repeats} turns a side.")
     failed = False
     for name in arguments.names or benchmarks:
         print(f"\n### {benchmarks[name].__doc__}\n", flush=True)
