@@ -1,6 +1,8 @@
 #include "model/sparse_system.hpp"
 
 #include <algorithm>
+#include <array>
+#include <utility>
 
 #include "model/derivative.hpp"
 #include "model/vector_math.hpp"
@@ -9,6 +11,7 @@ namespace hindsight {
 namespace {
 
 constexpr int kWeights = kFirstFreeGroup;
+constexpr int kPairs = 16;  // Of rows that are gathered for one pass over a Hessian.
 
 KernelOutput split(const std::vector<Derivative>& entries, std::vector<Position>& pattern) {
   std::vector<Expr> values;
@@ -17,6 +20,37 @@ KernelOutput split(const std::vector<Derivative>& entries, std::vector<Position>
     values.push_back(entry.value);
   }
   return KernelOutput::dense(values);
+}
+
+// Half of a symmetric matrix, such that it is this half plus its transpose. An entry goes to the
+// variable with more entries, so that few rows hold them all: a flow multiplies many states.
+std::vector<Derivative> halve(Graph& graph, const std::vector<Derivative>& whole,
+                              std::size_t size) {
+  std::vector<int> entries(size);
+  for (const Derivative& entry : whole) ++entries[entry.row];
+  std::vector<Derivative> half;
+  for (const auto [row, column, value] : whole) {
+    if (row == column) half.push_back({row, column, graph.multiply(value, graph.number(0.5))});
+    if (std::pair(entries[row], row) > std::pair(entries[column], column))
+      half.push_back({row, column, value});
+  }
+  return half;
+}
+
+// Adds u v' + v u' for each of the pairs of rows, two pairs at a time.
+HINDSIGHT_VECTORIZED
+void add_outer_products(int pairs, int count, ConstRows u, ConstRows v, double* sum) {
+  for (int j = 0; j < count; ++j) {
+    double* const row = sum + j * count;
+    for (int r = 0; r < pairs; r += 2) {
+      const std::array<const double*, 4> from = {v[r], u[r], v[r + 1], u[r + 1]};
+      const std::array<double, 4> by = {u[r][j], v[r][j], u[r + 1][j], v[r + 1][j]};
+#pragma omp simd
+      for (int l = 0; l < count; ++l) {
+        row[l] += by[0] * from[0][l] + by[1] * from[1][l] + by[2] * from[2][l] + by[3] * from[3][l];
+      }
+    }
+  }
 }
 
 }  // namespace
@@ -30,8 +64,7 @@ void add_multiple(int count, double factor, const double* source, double* target
 SparseSystem::SparseSystem(const Model& model, std::span<const Expr> values, int order)
     : size_(static_cast<int>(values.size())),
       algebraic_start_(model.size()),
-      disturbance_start_(model.size() + model.algebraic_count()),
-      row_(model.size() + model.disturbance_count()) {
+      disturbance_start_(model.size() + model.algebraic_count()) {
   Graph graph = model.graph;
   std::vector<Expr> point = graph.variables(kStates, model.size());
   for (const Expr z : graph.variables(kAlgebraic, model.algebraic_count())) point.push_back(z);
@@ -46,9 +79,11 @@ SparseSystem::SparseSystem(const Model& model, std::span<const Expr> values, int
   first_ = Kernel(graph, inputs, {KernelOutput::dense(values), first});
   if (order < 2) return;
   const std::vector<Expr> weights = graph.variables(kWeights, size_);
-  const KernelOutput second = split(hessian(graph, values, weights, point), second_pattern_);
+  const KernelOutput second =
+      split(halve(graph, hessian(graph, values, weights, point), point.size()), second_pattern_);
   second_ = Kernel(graph, inputs, {second});
   second_entries_.resize(second_pattern_.size());
+  left_ = right_ = Batch(kPairs, model.size() + model.disturbance_count());
 }
 
 void SparseSystem::evaluate(const double* point, const Known& known, double* values) {
@@ -76,15 +111,18 @@ void SparseSystem::add_curvature(const double* point, const Known& known, const 
        known.inputs, ConstRows(&known.time), ConstRows(known.constants), ConstRows(weights)},
       {Rows{second_entries_.data(), 1}});
   for (std::size_t k = 0; k < second_pattern_.size();) {
-    const int row = second_pattern_[k].row;
-    std::fill(row_.begin(), row_.end(), 0.0);
-    for (; k < second_pattern_.size() && second_pattern_[k].row == row; ++k) {
-      add_multiple(count, second_entries_[k], tangents[second_pattern_[k].column], row_.data());
+    int pairs = 0;
+    for (; pairs < kPairs && (k < second_pattern_.size() || pairs % 2 == 1); ++pairs) {
+      std::fill_n(left_[pairs], count, 0.0);
+      std::fill_n(right_[pairs], count, 0.0);
+      if (k == second_pattern_.size()) continue;
+      const int row = second_pattern_[k].row;
+      std::copy_n(tangents[row], count, left_[pairs]);
+      for (; k < second_pattern_.size() && second_pattern_[k].row == row; ++k) {
+        add_multiple(count, second_entries_[k], tangents[second_pattern_[k].column], right_[pairs]);
+      }
     }
-    for (int j = 0; j < count; ++j) {
-      if (tangents[row][j] != 0)
-        add_multiple(count, tangents[row][j], row_.data(), hessian + j * count);
-    }
+    add_outer_products(pairs, count, left_, right_, hessian);
   }
 }
 

@@ -50,7 +50,8 @@ class SparseSystem {
   std::vector<Position> pattern_;
   std::vector<Position> second_pattern_;
   std::vector<double> second_entries_;
-  std::vector<double> row_;
+  Batch left_;
+  Batch right_;
 };
 
 // target += factor * source, over `count` lanes.

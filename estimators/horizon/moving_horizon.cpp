@@ -20,9 +20,7 @@ class MovingHorizon : public Estimator {
 
   const Estimate& correct(const Sample& sample) override {
     tracker_.measure(sample);
-    Hypothesis& solution = tracker_.solve(false);
-    tracker_.describe(solution, estimate_);
-    tracker_.arrival().observe(sample, solution.window);
+    tracker_.arrival().observe(sample, tracker_.describe(tracker_.solve(false), estimate_));
     return estimate_;
   }
 

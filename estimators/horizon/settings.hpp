@@ -24,7 +24,7 @@ struct Settings {
   Options filter;  // For one that runs alongside.
   int starts = 0;  // In each window, the warm start included. Zero leaves it to the search.
   int hypotheses = 8;
-  bool reports_mean = false;  // Of the hypotheses, in place of the best one.
+  bool reports_mean = false;  // In place of the mode.
   bool advanced_step = false;
   bool uses_tao = false;
   std::string petsc_options;

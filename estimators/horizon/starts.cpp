@@ -7,6 +7,10 @@
 namespace hindsight::horizon {
 namespace {
 
+// In place of a normal, a logistic of about the same spread, or of three times that.
+constexpr double kSpread = 0.6;
+constexpr double kWideSpread = 1.8;
+
 // Clipping would put many starts on a bound, where a rate may have no slope.
 double reflect(double value, const ScalarCost& bounds) {
   if (value >= bounds.lower && value <= bounds.upper) return value;
@@ -18,30 +22,28 @@ double reflect(double value, const ScalarCost& bounds) {
 
 }  // namespace
 
-Starts::Starts(WindowModel& model) : model_(model), components_(model.layout().variables) {}
-
-void Starts::draw_components(const Arrival& density) {
-  for (std::size_t j = 0; j < components_.size(); ++j) {
-    const ScalarCost& cost = *density.costs[j];
-    components_[j] = cost.general ? cost.general->quantile(stream_.uniform())
-                                  : cost.mean + cost.sd * stream_.normal();
-  }
-}
+Starts::Starts(WindowModel& model)
+    : model_(model), quantiles_(model.layout().variables), components_(quantiles_.size()) {}
 
 void Starts::draw(int number, Window& window) {
-  const Arrival& density = number / 2 % 2 == 0 ? window.arrival : model_.costs().prior();
+  const bool is_wide = number / 2 % 2 == 1;
+  const Arrival& density = is_wide ? model_.costs().prior() : window.arrival;
   const int size = window.layout.variables;
-  if (number % 2 == 0) {
-    draw_components(density);
-  } else {
-    for (int j = 0; j < size; ++j) {
-      const ScalarCost& cost = *density.costs[j];
-      components_[j] = reflect(2 * cost.mean - components_[j], cost);
-    }
+  for (int j = 0; j < size; ++j) {
+    const ScalarCost& cost = *density.costs[j];
+    quantiles_[j] = number % 2 == 0 ? stream_.uniform() : 1 - quantiles_[j];
+    const double logistic = std::log(quantiles_[j] / (1 - quantiles_[j]));
+    components_[j] = cost.general
+                         ? cost.general->quantile(quantiles_[j])
+                         : cost.mean + cost.sd * logistic * (is_wide ? kWideSpread : kSpread);
   }
   for (int i = 0; i < size; ++i) {
+    const ScalarCost& bounds = model_.costs().bounds(i);
+    const double range = bounds.upper - bounds.lower;
     const double value = density.mean[i] + dot(size, &density.root[i * size], components_.data());
-    window.state(0)[i] = reflect(value, model_.costs().bounds(i));
+    const bool fills_range = is_wide && std::isfinite(range) && value != density.mean[i];
+    window.state(0)[i] =
+        fills_range ? bounds.lower + range * quantiles_[i] : reflect(value, bounds);
   }
   follow(window);
 }

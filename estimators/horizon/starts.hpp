@@ -13,17 +13,19 @@ class Starts {
 
   void seed(const RandomKey& key) { stream_ = RandomStream(key.for_purpose("starts")); }
   // The first state is drawn, and the others follow it without noise. Draws come in opposite pairs,
-  // in turn from the window's arrival and from the job's prior.
+  // in turn from the window's arrival and from far afield: between a variable's bounds if it has
+  // two,
+  // and else from the job's prior, widened.
   void draw(int number, Window& window);
   // From the arrival's mean.
   void centre(Window& window);
 
  private:
-  void draw_components(const Arrival& density);
   void follow(Window& window);
 
   WindowModel& model_;
   RandomStream stream_;
+  std::vector<double> quantiles_;
   std::vector<double> components_;
 };
 

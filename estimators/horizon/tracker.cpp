@@ -7,9 +7,19 @@
 namespace hindsight::horizon {
 namespace {
 
-// A poor prior leads astray early, so further starts are tried in these steps, and then ever less
-// often: at the powers of two.
+// A poor prior leads astray early, so further starts are tried ever less often: at the powers of
+// two. In the early steps they are also tried while a bound holds a state, a common trap.
 constexpr int kEarlySteps = 12;
+
+// Only a bound that the last solve came near has a multiplier.
+bool touches_bound(const Window& window) {
+  for (int term = 0; term < window.size(); ++term) {
+    const ScalarCost& cost = *window.costs[term];
+    if (window.bound_multipliers[term] != 0 && !cost.is_density() && !cost.is_equality())
+      return true;
+  }
+  return false;
+}
 
 }  // namespace
 
@@ -19,13 +29,16 @@ Tracker::Tracker(const ModelPtr& model, Settings settings)
       arrival_(make_arrival_cost(model_, settings_)),
       search_(model_, settings_, *arrival_),
       next_(model->size()),
-      forgetful_(make_uniform_arrival(model_, settings_)) {}
+      forgetful_(make_uniform_arrival(model_, settings_)) {
+  if (settings_.reports_mean && !arrival_->is_per_hypothesis()) mean_.emplace(model_);
+}
 
 void Tracker::start(const RandomKey& key) {
   arrival_->start(key);
   search_.start(key);
   model_.begin(search_.hypotheses()[0].window);
-  resets_ = 0;
+  if (mean_) mean_->start();
+  resets_ = mean_fallbacks_ = 0;
 }
 
 void Tracker::advance_arrival(const Window& window) {
@@ -73,30 +86,38 @@ void Tracker::measure_as_expected() {
 Hypothesis& Tracker::solve(bool is_provisional) {
   const Window& window = search_.hypotheses()[0].window;
   const auto step = static_cast<unsigned>(window.first_step + window.last());
-  return search_.solve(
-      {step == 0, step < kEarlySteps || std::has_single_bit(step), is_provisional});
+  const bool explores =
+      step == 0 || std::has_single_bit(step) ||
+      (step < kEarlySteps && (arrival_->is_per_hypothesis() || touches_bound(window)));
+  return search_.solve({step == 0, explores, is_provisional});
 }
 
-void Tracker::describe(Hypothesis& solution, Estimate& estimate) {
-  const Window& window = solution.window;
-  estimate.status = solution.summary.status;
-  estimate.mean.assign(solution.estimate(), solution.estimate() + window.layout.variables);
-  if (solution.covariance.empty()) search_.set_covariance(solution, false);
-  estimate.covariance = solution.covariance;
-  if (window.stages == settings_.horizon) {
+const Window& Tracker::describe(Hypothesis& solution, Estimate& estimate) {
+  if (solution.window.stages == settings_.horizon) {
     search_.check_second_order(solution,
                                settings_.hessian == Hessian::kExact || settings_.kkt_covariance);
   }
-  const Hypotheses& hypotheses = search_.hypotheses();
-  if (hypotheses.size() == 1) return;
-  if (settings_.reports_mean) hypotheses.mean(estimate.mean.data());
-  hypotheses.add_scatter(estimate.mean.data(), estimate.covariance.data());
+  Hypothesis* const mean =
+      mean_ && solution.summary.status == Status::kOk ? mean_->find(solution) : nullptr;
+  if (mean_ && mean == nullptr) ++mean_fallbacks_;
+  Hypothesis& reported = mean != nullptr ? *mean : solution;
+  estimate.status = reported.summary.status;
+  estimate.mean.assign(reported.estimate(), reported.estimate() + model_.layout().variables);
+  if (reported.covariance.empty()) search_.set_covariance(reported, false);
+  estimate.covariance = reported.covariance;
+  if (const Hypotheses& hypotheses = search_.hypotheses();
+      hypotheses.size() > 1 && mean == nullptr) {
+    if (settings_.reports_mean) hypotheses.mean(estimate.mean.data());
+    hypotheses.add_scatter(estimate.mean.data(), estimate.covariance.data());
+  }
+  return reported.window;
 }
 
 void Tracker::add_counters(Counters& counters) const {
   arrival_->add_counters(counters);
   search_.add_counters(counters);
   if (resets_ > 0) counters["arrival_resets"] += resets_;
+  if (mean_fallbacks_ > 0) counters["mean_fallbacks"] += mean_fallbacks_;
 }
 
 }  // namespace hindsight::horizon

@@ -1,6 +1,9 @@
 // Moves a window along a record: one stage comes, and once the window is full, one goes.
 #pragma once
 
+#include <optional>
+
+#include "estimators/horizon/mean/window_mean.hpp"
 #include "estimators/horizon/search.hpp"
 
 namespace hindsight::horizon {
@@ -23,8 +26,8 @@ class Tracker {
   void measure_as_expected();
   Hypothesis& solve(bool is_provisional);
 
-  // The mean and covariance of the last state, and the status.
-  void describe(Hypothesis& solution, Estimate& estimate);
+  // Sets the estimate of the last state, and returns the trajectory that it belongs to.
+  const Window& describe(Hypothesis& solution, Estimate& estimate);
   void add_counters(Counters& counters) const;
 
  private:
@@ -36,7 +39,9 @@ class Tracker {
   Search search_;
   Arrival next_;
   ArrivalCostPtr forgetful_;
+  std::optional<WindowMean> mean_;
   std::int64_t resets_ = 0;
+  std::int64_t mean_fallbacks_ = 0;
 };
 
 }  // namespace hindsight::horizon

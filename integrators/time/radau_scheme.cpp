@@ -61,8 +61,10 @@ class RadauScheme final : public Scheme {
 
   void reset() override { has_newton_pivots_ = has_filter_pivots_ = false; }
   // A state at rest shows no error, and one long step damps its sensitivities only to a few per
-  // cent of where they start. Four steps bring that to about 1e-5.
-  double longest_step() const override { return 0.25; }
+  // cent of where they start. Two steps bring that to about 1e-3, and four to 1e-5.
+  double longest_step() const override {
+    return scales_.tolerance >= 1e-3 ? 1 : scales_.tolerance >= 1e-5 ? 0.5 : 0.25;
+  }
 
   double attempt(const double* start) override {
     for (int j = 0; j < kStages; ++j) std::copy_n(start, point_size_, stage(j));

@@ -72,6 +72,23 @@ void Barrier::add(const ScalarCost& cost, int term, double scale, double mu, Win
   }
 }
 
+bool Barrier::add_dormant(const ScalarCost& cost, int term, double scale, Window& window) {
+  const Dormant bounds = {term, cost.lower + kLeastMargin * scale,
+                          cost.upper - kLeastMargin * scale};
+  const double value = window.values[term];
+  if (cost.kink.slope > 0 || !(value > bounds.lower && value < bounds.upper)) return false;
+  dormant_.push_back(bounds);
+  window.bound_multipliers[term] = 0;
+  return true;
+}
+
+bool Barrier::wakes(const double* values, const double* step) const {
+  return std::any_of(dormant_.begin(), dormant_.end(), [&](const Dormant& bounds) {
+    const double value = values[bounds.term] + step[bounds.term];
+    return !(value > bounds.lower && value < bounds.upper);
+  });
+}
+
 void Barrier::store_multipliers(Window& window) const {
   for (const Split& split : splits_) window.bound_multipliers[split.hinge.term] = 0;
   for (const Split& split : splits_) {

@@ -22,10 +22,18 @@ class Barrier {
     double squared_length = 0;  // Of the step, in the barrier's own metric.
   };
 
-  void clear() { splits_.clear(); }
+  void clear() {
+    splits_.clear();
+    dormant_.clear();
+  }
   bool empty() const { return splits_.empty(); }
   // Adds the hinges of a term, starting from its multiplier, and moves the term inside its bounds.
   void add(const ScalarCost& cost, int term, double scale, double mu, Window& window);
+  // Leaves out the bounds of a term that is well inside them, and only watches them. Returns false,
+  // and does nothing, for any other term.
+  bool add_dormant(const ScalarCost& cost, int term, double scale, Window& window);
+  // Whether this step takes a term to a dormant bound.
+  bool wakes(const double* values, const double* step) const;
   void store_multipliers(Window& window) const;
 
   void add_to_newton(const double* values, double mu, double* slopes, double* weights);
@@ -59,7 +67,14 @@ class Barrier {
     double dz = 0;
   };
 
+  struct Dormant {
+    int term = 0;
+    double lower = 0;
+    double upper = 0;
+  };
+
   std::vector<Split> splits_;
+  std::vector<Dormant> dormant_;
 };
 
 }  // namespace hindsight::horizon

@@ -23,6 +23,9 @@ constexpr int kMostInfeasibleIterations = 40;
 constexpr int kPatienceDiscrete = 3;
 constexpr int kPatienceContinuous = 12;
 constexpr double kSlowContraction = 0.1;
+// Of squared lengths: the most that the next step is trusted to shrink, and a factor of safety.
+constexpr double kBestContraction = 1e-4;
+constexpr double kCaution = 10;
 constexpr std::array<double, 5> kBlends = {1, 0.85, 0.6, 0.3, 0};
 
 double least_mu(const Effort& effort) { return 0.1 * effort.tolerance * effort.tolerance; }
@@ -64,7 +67,7 @@ bool InteriorPoint::evaluate_costs(const Window& window) {
 }
 
 // The states and the noise move inside their bounds before the model sees them. The rows follow.
-bool InteriorPoint::restart(Window& window, double mu) {
+bool InteriorPoint::restart(Window& window, double mu, bool lazy) {
   mu_ = mu;
   const Layout layout = window.layout;
   barrier_.clear();
@@ -77,9 +80,11 @@ bool InteriorPoint::restart(Window& window, double mu) {
     const int place = term - first;
     if (place >= layout.variables && place < layout.variables + layout.rows) {
       hinged_rows_.push_back(term);
-    } else {
-      barrier_.add(cost, term, cost.is_density() ? cost.sd : equations_.state_scales[place], mu,
-                   window);
+      continue;
+    }
+    const double scale = cost.is_density() ? cost.sd : equations_.state_scales[place];
+    if (!lazy || cost.is_density() || !barrier_.add_dormant(cost, term, scale, window)) {
+      barrier_.add(cost, term, scale, mu, window);
     }
   }
   if (!evaluate_equations(window, false)) return false;
@@ -194,7 +199,8 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
   const double least = least_mu(effort);
   const double tolerance = effort.tolerance * effort.tolerance;
   const bool hinged = !costs_.hinged().empty();
-  if (!restart(window, effort.cold && hinged ? std::max(kColdMu, least) : least)) return {};
+  if (!restart(window, effort.cold && hinged ? std::max(kColdMu, least) : least, !effort.cold))
+    return {};
 
   const int patience = model_.model().continuous ? kPatienceContinuous : kPatienceDiscrete;
   bool exact = is_frozen_ || (hessian_ == Hessian::kExact && !effort.cold);
@@ -209,12 +215,22 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
     riccati_.solve(window, equations_,
                    {newton_weights_.data(), slopes_.data(), equations_.defects.data(), step_.data(),
                     window.defect_multipliers.data()});
+    if (barrier_.wakes(window.values.data(), step_.data())) {
+      barrier_.store_multipliers(window);
+      if (!restart(window, mu_, false)) return {};
+      continue;
+    }
     const Barrier::Reach reach = barrier_.follow(step_.data());
     const double length = std::max(squared_length(window), reach.squared_length);
     if (!std::isfinite(length)) break;
     origin_ = window.values;
-    if (mu_ <= least && length <= tolerance && reach.primal > 0.99 && reach.dual > 0.99 &&
-        are_settled(window, tolerance)) {
+    // The steps shrink about geometrically, which tells how long the next would be.
+    const double next_length =
+        last_length < HUGE_VAL
+            ? length * std::clamp(kCaution * length / last_length, kBestContraction, 1.0)
+            : length;
+    if (mu_ <= least && next_length <= tolerance && reach.primal > 0.99 && reach.dual > 0.99 &&
+        are_settled(window, tolerance / kBestContraction)) {
       set_values(window, reach.primal);
       barrier_.move(reach.primal, reach.dual);
       return finish(window, Status::kOk, iteration);
@@ -224,7 +240,7 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
         barrier_.violation() == 0) {
       ++raises;
       barrier_.store_multipliers(window);
-      if (!restart(window, raised)) return {};
+      if (!restart(window, raised, false)) return {};
       continue;
     }
     const double share = search(window, reach.primal, length, defect_penalty(iteration));
@@ -273,7 +289,9 @@ bool InteriorPoint::correct(const double* old_rows, Window& window) {
     origin_[first + j] = old_rows[j];
     step_[first + j] += window.values[first + j] - old_rows[j];
   }
-  if (!barrier_.keeps_active_set(step_.data())) return false;
+  if (!barrier_.keeps_active_set(step_.data()) || barrier_.wakes(origin_.data(), step_.data())) {
+    return false;
+  }
   set_values(window, 1);
   return true;
 }

@@ -1,6 +1,7 @@
 // Solves a window by a primal-dual interior-point method with multiple shooting.
 //
 // - A warm start keeps the last barrier parameter, and raises it only if a bound blocks the step.
+//   It leaves out the bounds that are far away, until a step would cross one.
 // - The Hessian is that of Gauss-Newton until progress is slow, and then the exact one. Where that
 //   is not positive definite, the two are blended; where neither is, the free terms are damped.
 // - The line search is on the Lagrangian plus a penalty on the defects. The penalty starts low, so
@@ -38,7 +39,8 @@ class InteriorPoint {
 
  private:
   Summary iterate(Window& window, const Effort& effort);
-  bool restart(Window& window, double mu);
+  // With `lazy`, the bounds of states that are well inside them stay dormant.
+  bool restart(Window& window, double mu, bool lazy);
   bool evaluate_equations(Window& window, bool keep_hinged);
   bool evaluate_costs(const Window& window);
   bool factor(const Window& window, bool exact);

@@ -10,7 +10,7 @@ namespace hindsight::horizon {
 struct Riccati::Sweeps {
   bool (*factor)(const Window&, const Linearization&, const double*, double, RiccatiFactors&);
   void (*solve)(const Window&, const Linearization&, const NewtonStep&, RiccatiFactors&);
-  void (*covariances)(const Window&, const Linearization&, bool, double*, RiccatiFactors&);
+  void (*covariances)(const Window&, const Linearization&, bool, double*, double*, RiccatiFactors&);
 };
 
 namespace {
@@ -57,6 +57,19 @@ constexpr double kLeastPivot = 1e-15;
       joint[i * size + j] = joint[j * size + i] = -dot(rest, row, joint + j * size + i + 1);
     }
     joint[i * size + i] = rows[i * size + i] - dot(rest, row, joint + i * size + i + 1);
+  }
+}
+
+// Of a stage's states and rows.
+void store_variances(const Layout& layout, const double* gradients, const double* covariance,
+                     double* variances) {
+  const int n = layout.variables;
+  for (int i = 0; i < n; ++i) variances[i] = covariance[i * n + i];
+  for (int row = 0; row < layout.rows; ++row) {
+    const double* const gradient = gradients + row * n;
+    variances[n + row] = 0;
+    for (int i = 0; i < n; ++i)
+      variances[n + row] += gradient[i] * dot(n, covariance + i * n, gradient);
   }
 }
 
@@ -110,7 +123,7 @@ class Sweep {
   }
 
   static void covariances(const Window& window, const Linearization& equations, bool all,
-                          double* result, RiccatiFactors& factors) {
+                          double* result, double* variances, RiccatiFactors& factors) {
     const int n = variables(window.layout);
     const int m = noises(window.layout);
     const int size = m + n;
@@ -129,10 +142,18 @@ class Sweep {
       }
     };
     widen(n, n, factors.arrival_rows.data(), joint);
+    for (int i = 0; variances != nullptr && i < n; ++i) variances[i] = joint[i * n + i];
     push(n, window.arrival.root.data());
-    for (int stage = 0; stage < window.last(); ++stage) {
+    for (int stage = 0;; ++stage) {
+      if (variances != nullptr)
+        store_variances(window.layout, equations.gradient(stage), result,
+                        variances + window.layout.state(stage));
+      if (stage == window.last()) return;
       for (int i = 0; i < n; ++i) std::copy_n(result + i * n, n, joint + (m + i) * size + m);
       widen(m, size, noise_rows(factors, stage, m, size), joint);
+      for (int j = 0; variances != nullptr && j < m; ++j) {
+        variances[window.layout.noise(stage) + j] = joint[j * size + j];
+      }
       if (all) result += n * n;
       push(size, equations.transition(stage));
     }
@@ -300,7 +321,12 @@ void Riccati::solve(const Window& window, const Linearization& equations, const 
 
 void Riccati::covariances(const Window& window, const Linearization& equations, bool all,
                           double* result) {
-  sweeps_->covariances(window, equations, all, result, factors_);
+  sweeps_->covariances(window, equations, all, result, nullptr, factors_);
+}
+
+void Riccati::variances(const Window& window, const Linearization& equations, double* last,
+                        double* result) {
+  sweeps_->covariances(window, equations, false, last, result, factors_);
 }
 
 double Riccati::arrival_pivot(int component) const {

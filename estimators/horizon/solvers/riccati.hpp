@@ -43,6 +43,9 @@ class Riccati {
   void solve(const Window& window, const Linearization& equations, const NewtonStep& step);
   // Blocks of the inverse Hessian: the covariance of every state, or only that of the last.
   void covariances(const Window& window, const Linearization& equations, bool all, double* result);
+  // The variance of every term but the last noise, and the covariance of the last state.
+  void variances(const Window& window, const Linearization& equations, double* last,
+                 double* result);
 
   // Of the Hessian in the free terms.
   double log_determinant(const Window& window) const;

@@ -8,7 +8,7 @@
 namespace hindsight::horizon {
 
 struct Effort {
-  // The length of the last Newton step, in standard deviations of the posterior.
+  // The distance that may remain to the solution, in standard deviations of the posterior.
   double tolerance = 1e-4;
   int most_iterations = 200;
   // The trajectory is a guess, not the solution of a similar window.
