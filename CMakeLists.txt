@@ -25,7 +25,9 @@ hindsight_library(model Eigen3::Eigen fmt::fmt Boost::headers PkgConfig::xxhash 
 set_source_files_properties(model/sparse_lu.cpp PROPERTIES COMPILE_OPTIONS -isystem${KLU_INCLUDE_DIR})
 hindsight_library(integrators hindsight_model ${CUBATURE_LIBRARY})
 hindsight_library(estimators hindsight_integrators PkgConfig::petsc MPI::MPI_CXX)
-set_source_files_properties(estimators/horizon/solvers/riccati.cpp PROPERTIES COMPILE_OPTIONS -O3)
+# The fixed-size sweeps are fastest unrolled in full, with every entry in a register.
+set_source_files_properties(estimators/horizon/solvers/riccati.cpp PROPERTIES
+                            COMPILE_OPTIONS "-O3;-fno-tree-vectorize")
 hindsight_library(analysis hindsight_estimators nlohmann_json::nlohmann_json Boost::serialization)
 hindsight_library(src hindsight_analysis Boost::mpi CLI11::CLI11 tomlplusplus::tomlplusplus)
 target_compile_definitions(hindsight_src PUBLIC HINDSIGHT_VERSION="${PROJECT_VERSION}")

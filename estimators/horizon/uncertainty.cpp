@@ -83,7 +83,16 @@ bool Uncertainty::is_determined(const Window& window) const {
   return true;
 }
 
-double Uncertainty::move_to_mean(Window& window, const Linearization& equations) {
+const double* Uncertainty::slopes_to_go(const Window& window, const Linearization& equations,
+                                        const double* slopes) {
+  step_.resize(window.size());
+  riccati_.sweep_back(window, equations, {weights_.data(), slopes, nullptr, step_.data()});
+  return step_.data();
+}
+
+double Uncertainty::move_to_mean(Window& window, const Linearization& equations,
+                                 const double* added) {
+  for (int term = 0; added != nullptr && term < window.size(); ++term) slopes_[term] += added[term];
   step_.resize(window.size());
   riccati_.solve(window, equations,
                  {weights_.data(), slopes_.data(), equations.defects.data(), step_.data()});

@@ -26,7 +26,11 @@ class Uncertainty {
   // After factor_kkt: whether the data or a constraint fix every direction of the first state.
   bool is_determined(const Window& window) const;
   // After factor_stand_ins: moves the window to the Gaussian's mean, and returns the cost there.
-  double move_to_mean(Window& window, const Linearization& equations);
+  // `added` are further slopes on the terms, or null.
+  double move_to_mean(Window& window, const Linearization& equations, const double* added);
+  // At each state, the slope that these slopes on the terms give to the cost from there on.
+  const double* slopes_to_go(const Window& window, const Linearization& equations,
+                             const double* slopes);
 
   void covariances(const Window& window, const Linearization& equations, bool all, double* result) {
     riccati_.covariances(window, equations, all, result);

@@ -1,4 +1,4 @@
-// Zavala, Laird and Biegler's M1: the smoothing update with the exact Hessian of the Lagrangian, so
+// Zavala, Laird and Biegler's M1: the Kalman recursion with the exact Hessian of the Lagrangian, so
 // that the arrival cost is right to second order.
 #include "estimators/horizon/arrival/arrival_cost.hpp"
 #include "estimators/horizon/arrival/marginal.hpp"

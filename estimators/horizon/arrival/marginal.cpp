@@ -19,14 +19,14 @@ Window& Marginal::load(const Window& window) {
   return front_;
 }
 
-bool Marginal::integrate(bool curved, Arrival& next) {
+bool Marginal::integrate(bool curved, Arrival& next, const double* slopes) {
   model_.set_scales(front_, equations_);
   if (!model_.linearize_first_stage(front_, equations_)) return false;
   curved = curved && model_.set_curvature(front_, equations_) &&
            uncertainty_.factor_stand_ins(front_, equations_, true);
   if (!curved && !uncertainty_.factor_stand_ins(front_, equations_, false)) return false;
   uncertainty_.covariances(front_, equations_, false, next.root.data());
-  cost_ = uncertainty_.move_to_mean(front_, equations_);
+  cost_ = uncertainty_.move_to_mean(front_, equations_, slopes);
   std::copy_n(front_.state(1), next.mean.size(), next.mean.begin());
   return take_root(next);
 }

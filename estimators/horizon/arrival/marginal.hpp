@@ -15,7 +15,8 @@ class Marginal {
   // Copies the first two stages. The caller may move them to another trajectory.
   Window& load(const Window& window);
   // With `curved`, adds the equations' curvature where the result stays positive definite.
-  bool integrate(bool curved, Arrival& next);
+  // `slopes`, one for each term of the two stages, are added to those of the costs.
+  bool integrate(bool curved, Arrival& next, const double* slopes = nullptr);
   // Of the stage that was integrated out, up to a constant.
   double log_evidence() const { return -cost_ - uncertainty_.log_determinant(front_) / 2; }
 

@@ -1,4 +1,4 @@
-// A Gaussian mixture: each hypothesis makes the smoothing update along its own trajectory, and
+// A Gaussian mixture: each hypothesis makes the Kalman recursion along its own trajectory, and
 // gathers the evidence of the measurements that leave, by Laplace's approximation.
 #include "estimators/horizon/arrival/arrival_cost.hpp"
 #include "estimators/horizon/arrival/marginal.hpp"

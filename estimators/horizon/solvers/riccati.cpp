@@ -9,7 +9,7 @@ namespace hindsight::horizon {
 
 struct Riccati::Sweeps {
   bool (*factor)(const Window&, const Linearization&, const double*, double, RiccatiFactors&);
-  void (*solve)(const Window&, const Linearization&, const NewtonStep&, RiccatiFactors&);
+  void (*solve)(const Window&, const Linearization&, const NewtonStep&, bool, RiccatiFactors&);
   void (*covariances)(const Window&, const Linearization&, bool, double*, double*, RiccatiFactors&);
 };
 
@@ -117,9 +117,9 @@ class Sweep {
 
   // Between its two sweeps, `step` holds the slopes of the cost to go and the reduced ones of e.
   static void solve(const Window& window, const Linearization& equations, const NewtonStep& newton,
-                    RiccatiFactors& factors) {
+                    bool whole, RiccatiFactors& factors) {
     backward(window, equations, newton, factors);
-    forward(window, equations, newton, factors);
+    if (whole) forward(window, equations, newton, factors);
   }
 
   static void covariances(const Window& window, const Linearization& equations, bool all,
@@ -316,7 +316,12 @@ bool Riccati::factor(const Window& window, const Linearization& equations, const
 }
 
 void Riccati::solve(const Window& window, const Linearization& equations, const NewtonStep& step) {
-  sweeps_->solve(window, equations, step, factors_);
+  sweeps_->solve(window, equations, step, true, factors_);
+}
+
+void Riccati::sweep_back(const Window& window, const Linearization& equations,
+                         const NewtonStep& step) {
+  sweeps_->solve(window, equations, step, false, factors_);
 }
 
 void Riccati::covariances(const Window& window, const Linearization& equations, bool all,

@@ -41,6 +41,8 @@ class Riccati {
   bool factor(const Window& window, const Linearization& equations, const double* weights,
               double blend);
   void solve(const Window& window, const Linearization& equations, const NewtonStep& step);
+  // The first half of solve(). It leaves at each state the slope of the cost to go.
+  void sweep_back(const Window& window, const Linearization& equations, const NewtonStep& step);
   // Blocks of the inverse Hessian: the covariance of every state, or only that of the last.
   void covariances(const Window& window, const Linearization& equations, bool all, double* result);
   // The variance of every term but the last noise, and the covariance of the last state.
