@@ -113,6 +113,11 @@ void Search::explore(int count) {
   } else {
     hypotheses_.truncate(hypotheses_.size() - 1);
   }
+  if (count > 0 && hypotheses_[0].window.first_step > 0) {
+    starts_.centre(hypotheses_.add(hypotheses_[0].window).window);
+    try_last();
+    --count;
+  }
   for (int number = 0; number < count; ++number) {
     starts_.draw(number, hypotheses_.add(hypotheses_[0].window).window);
     try_last();
@@ -158,7 +163,9 @@ Hypothesis& Search::solve(const Request& request) {
   }
   if (!model_.is_convex()) {
     const bool explores = request.explores || best.summary.status != Status::kOk;
-    explore(settings_.starts > 0 ? settings_.starts - 1 : explores ? default_starts_ : 0);
+    const bool as_asked = settings_.starts > 0 &&
+                          best.window.first_step + best.window.last() < settings_.search_steps;
+    explore(as_asked ? settings_.starts - 1 : explores ? default_starts_ : 0);
   }
   return polish();
 }

@@ -31,23 +31,22 @@ Settings read_solver(const Options& options, std::vector<std::string> keys,
   return settings;
 }
 
-void read_filter_size(const Options& options, const std::string& key, const std::string& arrival,
-                      Settings& settings) {
-  if (!options.has(key)) return;
-  if (settings.arrival != arrival) {
-    throw InputError(options.source(key), "'" + key + "' belongs to arrival = \"" + arrival +
-                                              "\", but the arrival cost is \"" + settings.arrival +
-                                              "\". Change that, or remove '" + key + "'.");
-  }
-  settings.filter.set(key, options.number(key, 0, 0, HUGE_VAL), options.source(key));
+bool has_own_key(const Options& options, const std::string& key, const std::string& arrival,
+                 const Settings& settings) {
+  if (!options.has(key)) return false;
+  if (settings.arrival == arrival) return true;
+  throw InputError(options.source(key), "'" + key + "' belongs to arrival = \"" + arrival +
+                                            "\", but the arrival cost is \"" + settings.arrival +
+                                            "\". Change that, or remove '" + key + "'.");
 }
 
 }  // namespace
 
 Settings Settings::for_mhe(const Options& options) {
-  Settings settings = read_solver(
-      options, {"horizon", "arrival", "members", "particles", "advanced_step", "estimate"},
-      "the method 'mhe'");
+  Settings settings = read_solver(options,
+                                  {"horizon", "arrival", "members", "particles", "advanced_step",
+                                   "estimate", "linearize_at", "search_steps"},
+                                  "the method 'mhe'");
   if (options.is_text("horizon")) {
     if (options.text("horizon", "") != "all") {
       throw InputError(options.source("horizon"),
@@ -60,8 +59,14 @@ Settings Settings::for_mhe(const Options& options) {
   }
   settings.arrival = options.choice("arrival", arrival_cost_names());
   settings.filter = Options(options.source());
-  read_filter_size(options, "members", "enkf", settings);
-  read_filter_size(options, "particles", "particle", settings);
+  for (const auto& [key, arrival] : {std::pair("members", "enkf"), {"particles", "particle"}}) {
+    if (!has_own_key(options, key, arrival, settings)) continue;
+    settings.filter.set(key, options.number(key, 0, 0, HUGE_VAL), options.source(key));
+  }
+  settings.linearizes_at_filtered =
+      has_own_key(options, "linearize_at", "smoothing", settings) &&
+      options.choice("linearize_at", {"smoothed", "filtered"}) == "filtered";
+  settings.search_steps = options.whole("search_steps", kWholeRecord, 0, kWholeRecord);
   settings.reports_mean = options.choice("estimate", {"mode", "mean"}) == "mean";
   settings.advanced_step = options.flag("advanced_step", false);
   if (settings.advanced_step && (settings.uses_tao || settings.reports_mean)) {

@@ -21,8 +21,10 @@ struct Settings {
   Source source;
   int horizon = 10;
   std::string arrival = "smoothing";
-  Options filter;  // For one that runs alongside.
+  bool linearizes_at_filtered = false;  // In the smoothing update.
+  Options filter;                       // For one that runs alongside.
   int starts = 0;  // In each window, the warm start included. Zero leaves it to the search.
+  int search_steps = kWholeRecord;  // After this many, `starts` no longer holds.
   int hypotheses = 8;
   bool reports_mean = false;  // In place of the mode.
   bool advanced_step = false;

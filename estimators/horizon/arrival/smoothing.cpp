@@ -1,11 +1,12 @@
-// The smoothing update of Rao and Rawlings. The covariance P is that of the Kalman recursion,
-// linearised at the window's first state. The mean is
+// The smoothing update of Rao and Rawlings. With P the covariance of a Kalman recursion, the mean
+// is
 //
 //   second state + P * gradient there of the unconstrained cost of the data that both windows
 //   share,
 //
-// so no measurement counts twice. With no constraint active that is the recursion's own mean. Each
-// active one adds its multiplier's share.
+// so no measurement counts twice. By default the recursion is linearised at the window's first
+// state. The mean is then the recursion's own, plus a share for each active constraint. The papers
+// linearise at the estimate that was current at that step, as the filtering update does.
 #include <algorithm>
 
 #include "estimators/horizon/arrival/arrival_cost.hpp"
@@ -25,18 +26,48 @@ bool is_inequality(const ScalarCost& cost) {
 
 class Smoothing : public ArrivalCost {
  public:
-  explicit Smoothing(WindowModel& model)
-      : model_(model), marginal_(model), solved_(model.layout()), uncertainty_(model.layout()) {}
+  Smoothing(WindowModel& model, const Settings& settings)
+      : model_(model),
+        marginal_(model),
+        solved_(model.layout()),
+        uncertainty_(model.layout()),
+        filtering_(settings.linearizes_at_filtered ? make_filtering_arrival(model, settings)
+                                                   : nullptr) {}
+
+  void observe(const Sample& sample, const Window& window) override {
+    if (filtering_) filtering_->observe(sample, window);
+  }
 
   bool advance(const Window& window, Arrival& next) override {
+    const bool pulled = find_pulls(window);
+    if (filtering_ && is_feasible_)
+      return filtering_->advance(window, next) && set_mean(window, pulled, next);
     marginal_.load(window);
-    return marginal_.integrate(false, next, find_pulls(window) ? slopes_.data() : nullptr);
+    return marginal_.integrate(false, next, pulled ? slopes_.data() : nullptr);
   }
 
  private:
+  // The multipliers of the second state's equations are the gradient of the constrained cost.
+  bool set_mean(const Window& window, bool pulled, Arrival& next) const {
+    const int size = window.layout.variables;
+    const ConstRows root(next.root.data(), size);
+    std::copy_n(window.state(1), size, next.mean.begin());
+    for (int j = 0; j < size; ++j) {
+      double along = 0;
+      for (int i = j; i < size; ++i) {
+        const int term = window.layout.state(1) + i;
+        along += root[i][j] * (window.defect_multipliers[term] - (pulled ? slopes_[term] : 0));
+      }
+      if (!std::isfinite(along)) return false;
+      for (int i = j; i < size; ++i) next.mean[i] += root[i][j] * along;
+    }
+    return true;
+  }
+
   // The slopes that the active inequalities put on the first two stages. False if there are none.
   bool find_pulls(const Window& window) {
     bool any = false;
+    is_feasible_ = true;
     for (int term = 0; term < window.size() && !any; ++term) {
       any = window.bound_multipliers[term] != 0 && is_inequality(*window.costs[term]);
     }
@@ -54,7 +85,8 @@ class Smoothing : public ArrivalCost {
       pulls_[term] = solved_.bound_multipliers[term];
       largest = std::max(largest, std::abs(pulls_[term]) * equations_.scale(solved_, term));
     }
-    if (largest < kLeastPull || largest > kMostPull) return false;
+    is_feasible_ = largest < kMostPull;
+    if (largest < kLeastPull || !is_feasible_) return false;
 
     slopes_.assign(layout.state(2), 0.0);
     for (int term = 0; term < layout.state(1); ++term) slopes_[term] = -pulls_[term];
@@ -72,14 +104,16 @@ class Smoothing : public ArrivalCost {
   Window solved_;  // Without the stage that was just appended.
   Linearization equations_;
   Uncertainty uncertainty_;
+  ArrivalCostPtr filtering_;
+  bool is_feasible_ = true;
   std::vector<double> pulls_;
   std::vector<double> slopes_;
 };
 
 }  // namespace
 
-ArrivalCostPtr make_smoothing_arrival(WindowModel& model, const Settings& /*settings*/) {
-  return std::make_unique<Smoothing>(model);
+ArrivalCostPtr make_smoothing_arrival(WindowModel& model, const Settings& settings) {
+  return std::make_unique<Smoothing>(model, settings);
 }
 
 }  // namespace hindsight::horizon

@@ -24,6 +24,19 @@ TEST(MheIdentities, LinearMheIsTheKalmanFilterAtAnyHorizon) {
   }
 }
 
+TEST(MheIdentities, LinearSmoothingIsTheSameWhereverItIsLinearized) {
+  ModelText text = linear_pair();
+  text.constraints = {"a <= 1.5", "a + b >= 0"};
+  const ModelPtr model = text.build();
+  const Record record = simulate(*model, {1, 0}, 30, 0);
+  for (const double horizon : {1, 4}) {
+    Options options = with({{"horizon", horizon}, {"tolerance", 1e-6}});
+    const Outcome smoothed = run_mhe(model, options, record);
+    expect_same_moments(run_mhe(model, options.set("linearize_at", "filtered"), record).estimates,
+                        smoothed.estimates, 1e-4);
+  }
+}
+
 TEST(MheIdentities, HorizonOneIsTheEkfOrTheIteratedEkf) {
   for (const auto& [output, iterations] : {std::pair("a", 1.0), {"a + 0.3 * a^3", 100.0}}) {
     const ModelPtr model = pendulum(output).build();
