@@ -22,8 +22,9 @@ void check_constraints_agree(const Scope& scope, Model& model);
 // Refuses a DAE whose index is above one or that has no solution, and settles algebraic_guess.
 void check_algebraic_equations(const Source& source, Model& model);
 
-// Where a constraint keeps x at or above zero, the rates read sqrt(x) as sqrt(max(x, 0)). The
-// stages of a time step overshoot a tank that runs empty, and must not find NaN there.
+// Where a constraint keeps x at or above zero, the rates read sqrt(x) as about zero below it, and
+// as a straight line very near it. The stages of a time step overshoot a tank that runs empty, and
+// must find neither NaN there nor an infinite slope.
 void extend_roots_below_zero(Model& model);
 
 // A key such as "x" or "x[n - 1]" in its plain form.

@@ -136,6 +136,24 @@ void check_constraints_agree(const Scope& scope, Model& model) {
                        ". Loosen or remove one.");
 }
 
+namespace {
+
+// About 1e-9 of each variable's size. They are whole powers of 100, so that another prior seldom
+// needs other code.
+std::vector<double> tiny_sizes(const Model& model) {
+  std::vector<double> sizes = model.prior.mean();
+  const std::vector<double> variances = model.prior.variances();
+  for (std::size_t i = 0; i < sizes.size(); ++i) {
+    const double size = std::abs(sizes[i]) + std::sqrt(variances[i]);
+    sizes[i] =
+        1e-9 *
+        (size > 0 && std::isfinite(size) ? std::pow(100, std::floor(std::log10(size) / 2)) : 1e-2);
+  }
+  return sizes;
+}
+
+}  // namespace
+
 void extend_roots_below_zero(Model& model) {
   if (!model.continuous) return;
   Graph& graph = model.graph;
@@ -147,6 +165,14 @@ void extend_roots_below_zero(Model& model) {
   }
   std::vector<Expr> from;
   std::vector<Expr> to;
+  const std::vector<Expr> states = graph.variables(kStates, model.size());
+  std::vector<Expr> floored;
+  std::vector<Expr> lifted;
+  for (const double tiny : tiny_sizes(model)) {
+    floored.push_back(graph.apply(Op::kMax, states[floored.size()], graph.number(-tiny)));
+    lifted.push_back(graph.add(graph.apply(Op::kAbs, floored.back()), graph.number(tiny)));
+  }
+
   for (const Expr expr : graph.closure(model.dynamics)) {
     const Node node = graph[expr];
     const auto [a, b, c] = node.operands;
@@ -161,10 +187,16 @@ void extend_roots_below_zero(Model& model) {
     const bool is_root =
         node.op == Op::kSqrt ||
         (node.op == Op::kPower && graph[b].op == Op::kNumber && graph[b].number > 0);
-    if (is_root && never_negative[a]) {
-      from.push_back(expr);
+    if (!is_root || !never_negative[a]) continue;
+    from.push_back(expr);
+    if (node.op == Op::kPower && graph[b].number >= 1) {
       to.push_back(graph.apply(node.op, graph.apply(Op::kMax, a, Graph::kZero), b));
+      continue;
     }
+    // a^p becomes a * (|a| + tiny)^p / (|a| + tiny), whose slope at zero is finite.
+    const Expr inner = graph.substitute({&a, 1}, states, floored).front();
+    const Expr outer = graph.substitute({&a, 1}, states, lifted).front();
+    to.push_back(graph.multiply(inner, graph.divide(graph.apply(node.op, outer, b), outer)));
   }
   model.dynamics = graph.substitute(model.dynamics, from, to);
 }

@@ -198,5 +198,20 @@ TEST(Transition, ATankRunsEmptyAndStaysSo) {
   }
 }
 
+// The level settles where the outflow equals a trickle: far closer to zero than any tolerance.
+TEST(Transition, HoldsANearlyEmptyTank) {
+  for (const char* trickle : {"1e-3", "1e-6", "1e-9"}) {
+    Stepper stepper({.states = "h out",
+                     .equations = std::string("h' = ") + trickle + " - sqrt(h)\nout' = sqrt(h)",
+                     .constraints = {"h >= 0"},
+                     .prior = {{"h", "normal(1, 1)"}, {"out", "normal(0, 1)"}}},
+                    1);
+    const Vector next = stepper.next({0.04, 0});
+    EXPECT_NEAR(next[0], std::pow(std::stod(trickle), 2), 1e-8);
+    EXPECT_NEAR(next[0] + next[1], 0.04 + std::stod(trickle), 1e-9);
+    EXPECT_NEAR(stepper.jacobian({0.04, 0})[1], 1, 1e-4);
+  }
+}
+
 }  // namespace
 }  // namespace hindsight::testing
