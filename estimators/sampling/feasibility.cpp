@@ -11,7 +11,7 @@ HINDSIGHT_VECTORIZED void exclude_outside(int count, const double* values, doubl
                                           double upper, double* log_weights) {
 #pragma omp simd
   for (int i = 0; i < count; ++i) {
-    log_weights[i] = (values[i] >= lower) & (values[i] <= upper) ? log_weights[i] : -HUGE_VAL;
+    log_weights[i] = ((values[i] >= lower) & (values[i] <= upper)) ? log_weights[i] : -HUGE_VAL;
   }
 }
 
