@@ -23,7 +23,8 @@ REACTOR = (ROOT / "jobs/batch_reactor.toml").read_text()
 MODEL = REACTOR.split("[[estimator]]")[0]
 ESTIMATORS = REACTOR.split("[[density]]")[0]
 EKF = MODEL + '[[estimator]]\nname = "EKF"\nmethod = "ekf"\n'
-DENSITY = MODEL + '[[density]]\nname = "late"\nstep = 40\nconstraints = []\n'
+THREE_SPECIES = (ROOT / "jobs/three_species_batch.toml").read_text().split("[[estimator]]")[0]
+DENSITY = '[[density]]\nname = "late"\nconstraints = []\nstep = '
 VARYING = ("timing.json", "provenance.json")
 
 
@@ -94,8 +95,14 @@ def overhead(bench: Bench) -> None:
 
 
 def speed_up(bench: Bench) -> None:
-    for label, job, runs in [("runs", ESTIMATORS, 20_000), ("grid points", DENSITY, 1)]:
-        bench.run(job.replace("step = 40", "step = 1"), 1)
+    for label, job, runs in [
+        ("runs of the reactor", ESTIMATORS, 10_000),
+        ("grid points, reactor at step 40", f"{MODEL}{DENSITY}40", 1),
+        ("grid points, three species at step 5", f"{THREE_SPECIES}{DENSITY}5", 1),
+    ]:
+        (bench.folder / "job.toml").write_text(job)
+        compiling = [str(bench.program), "check", "job.toml"]
+        subprocess.run(compiling, cwd=bench.folder, capture_output=True, check=True)
         pairs = [[bench.run(job, runs, n).seconds for n in (1, 2)] for _ in range(bench.repeats)]
         ratios = [one / two for one, two in pairs]
         alone = spread([one for one, _ in pairs])
@@ -130,16 +137,17 @@ def efficiency(ranks: int, unit: float, root: float) -> float:
 
 def root_cost(bench: Bench) -> None:
     # Units have their full size late in a study, so only its extension is measured.
-    for label, job, runs in [("EKF, clipped EKF, MHE", ESTIMATORS, 60_000), ("EKF", EKF, 300_000)]:
+    for label, job, runs in [("EKF, clipped EKF, MHE", ESTIMATORS, 56_000), ("EKF", EKF, 140_000)]:
         before = bench.run(job, runs, 2).timing
-        after = bench.run(job, runs * 3 // 2, 2, "--no-report --resume").timing
+        after = bench.run(job, runs * 5 // 4, 2, "--no-report --resume").timing
         roots = before["root"], after["root"]
-        units = roots[1]["units"] - roots[0]["units"]
+        # The root is charged as if only the second rank's half of the units had cost it anything.
+        units = (roots[1]["units"] - roots[0]["units"]) / 2
         spent = [root["units"] * root["seconds_per_unit"] for root in roots]
         root = (spent[1] - spent[0]) / units
-        unit = (after["seconds"] - before["seconds"]) / units  # The second rank's units only.
+        unit = (after["seconds"] - before["seconds"]) / units
         projected = (f"{efficiency(n, unit, root):.0%} on {n}" for n in (1000, 10_000))
-        print(f"{label}: a unit takes {unit:.3g} s, and {root * 1e6:.0f} µs at the root;")
+        print(f"{label}: a unit takes {unit:.3g} s, and the root at most {root * 1e6:.0f} µs;")
         print(f"  projected efficiency: {', '.join(projected)} ranks")
 
 

@@ -43,7 +43,6 @@ void Dispatcher::run() {
           workload_.study(unit.job).compute(unit.series, unit.first, unit.count, [&] { serve(); });
       const double began = seconds_now();
       accept(own, std::move(result));
-      if (world_.size() > 1) continue;
       manifest_.root_seconds += seconds_now() - began;
       ++manifest_.root_units;
     } else {

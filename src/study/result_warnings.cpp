@@ -11,7 +11,7 @@ namespace {
 using Warnings = std::vector<std::string>;
 
 // The counters that mean trouble. The others, such as `iterations`, only inform.
-constexpr std::array<std::pair<const char*, const char*>, 9> kEvents = {{
+constexpr std::array<std::pair<const char*, const char*>, 10> kEvents = {{
     {"fallbacks", "Windows that TAO had to solve again"},
     {"undetermined", "Windows in which the data left some state undetermined"},
     {"covariance_fallbacks",
@@ -20,6 +20,7 @@ constexpr std::array<std::pair<const char*, const char*>, 9> kEvents = {{
     {"arrival_fallbacks", "Windows in which smoothing replaced the diverged filter alongside"},
     {"arrival_collapses", "Steps in which the particles alongside collapsed"},
     {"arrival_resets", "Windows in which a uniform arrival cost replaced a lost one"},
+    {"mean_fallbacks", "Steps whose mean did not settle, and that give the mode"},
     {"nan_members", "Members that were not finite, and were replaced"},
     {"nan_particles", "Particles that were not finite, and got no weight"},
 }};

@@ -16,7 +16,7 @@ class Commands(ProgramTest):
 
     def test_every_command_and_option_is_in_the_manuals(self):
         page = self.call("manual").stdout.replace("\\-", "-")
-        docs = "".join((ROOT / "docs" / name).read_text() for name in ("commands.md", "cluster.md"))
+        docs = "".join(path.read_text() for path in ROOT.glob("docs/*.md"))
         self.assertLessEqual({"run", "check", "new", "stream", "submit"}, {*self.commands()})
         for command in self.commands():
             options = re.findall(r"^  (--[a-z-]+)", self.call(command, "--help").stdout, re.M)

@@ -62,6 +62,9 @@ class Stream(ProgramTest):
         streamed = table(self.call("stream", "job.toml", feed=data).stdout)
         self.assertEqual(len(streamed), 30 * len(EVERY_KIND))
         self.assertEqual(in_order(streamed), in_order(self.rows("out/estimates.csv")))
+        timing = self.json("out/timing.json")["estimators"]["advanced"]
+        for part in ("background", "online"):
+            self.assertTrue(0 < timing[part]["median"] <= timing[part]["p99"])
 
     def test_answers_each_row_before_the_next_is_sent(self):
         process = self.start("stream", "job.toml")

@@ -15,7 +15,9 @@ class Ranks(ProgramTest):
         job = (ROOT / "jobs/batch_reactor.toml").read_text()
         for ranks in (1, 2, 5):
             self.study(job, "--set", "simulate.runs=150", out=str(ranks), ranks=ranks)
-            self.assertEqual(self.json(f"{ranks}/timing.json")["ranks"], ranks)
+            timing = self.json(f"{ranks}/timing.json")
+            self.assertEqual((timing["ranks"], timing["root"]["units"]), (ranks, 139))
+            self.assertGreater(timing["root"]["seconds_per_unit"], 0)
             self.assert_same_results("1", str(ranks))
 
     def test_a_sweep_with_densities_over_runs_gives_the_same_bytes(self):
