@@ -16,7 +16,8 @@ class Ranks(ProgramTest):
         for ranks in (1, 2, 5):
             self.study(job, "--set", "simulate.runs=150", out=str(ranks), ranks=ranks)
             timing = self.json(f"{ranks}/timing.json")
-            self.assertEqual((timing["ranks"], timing["root"]["units"]), (ranks, 139))
+            # 128 single runs and 11 pairs; the file is written while the last unit is merged.
+            self.assertEqual((timing["ranks"], timing["root"]["units"]), (ranks, 128 + 11 - 1))
             self.assertGreater(timing["root"]["seconds_per_unit"], 0)
             self.assert_same_results("1", str(ranks))
 
