@@ -19,11 +19,13 @@ void on_observability(const Model& model, const Diagnosis& diagnosis, Advice& ad
   if (directions[0].is_poorly_seen()) {
     const auto count = std::count_if(directions.begin(), directions.end(),
                                      [](const auto& one) { return one.is_poorly_seen(); });
-    advice.push_back(fmt::format(
-        "The measurements say {} about {}{}. There, every estimator leans on the prior. Add a "
-        "sensor, vary the inputs, or fix what you know by other means.",
-        directions[0].gain < 1e-6 ? "nothing" : "little", text(diagnosis.whole),
-        count == 1 ? "" : fmt::format(", the weakest of {} such directions", count)));
+    advice.push_back(
+        fmt::format("The measurements of steps 0 to {} say {} about {}{}. There, every estimator "
+                    "leans on the prior. Unless that is sure enough, or the dynamics soon forget "
+                    "it, add a sensor or vary the inputs.",
+                    diagnosis.whole.last, directions[0].gain < 1e-6 ? "nothing" : "little",
+                    text(diagnosis.whole),
+                    count == 1 ? "" : fmt::format(", the weakest of {} such directions", count)));
   } else if (!diagnosis.windows.empty() &&
              diagnosis.windows.back().directions[0].is_poorly_seen() &&
              !diagnosis.windows[0].directions[0].is_poorly_seen()) {

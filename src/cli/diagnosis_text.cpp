@@ -39,8 +39,9 @@ std::string table(TextRows rows, std::size_t labels) {
 
 std::string values_text(const Names& names, const Point& values) {
   Names pairs;
-  for (std::size_t i = 0; i < names.size(); ++i)
+  for (std::size_t i = 0; i < std::min(names.size(), kMostShown); ++i)
     pairs.push_back(fmt::format("{} = {:.5g}", names[i], values[i]));
+  if (names.size() > kMostShown) pairs.emplace_back("...");
   return list_names(pairs);
 }
 

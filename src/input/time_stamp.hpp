@@ -16,6 +16,7 @@ struct Instant {
   std::int64_t seconds = 0;
   double fraction = 0;
 
+  // NOLINTNEXTLINE(modernize-use-nullptr): it objects to the comparison that the compiler writes.
   auto operator<=>(const Instant&) const = default;
   double since(const Instant& origin) const {
     return static_cast<double>(seconds - origin.seconds) + (fraction - origin.fraction);
