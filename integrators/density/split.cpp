@@ -73,6 +73,7 @@ std::optional<Split> choose_split(Dynamics& dynamics, const GridDensity& previou
                                   const Survey& survey, double most_folded) {
   const int size = dynamics.size();
   std::vector<int> columns;
+  columns.reserve(kColumns);
   std::array<bool, kColumns> constant{};
   for (int i = 0; i < size; ++i) columns.push_back(i);
   for (int j = 0; j < dynamics.noise_count(); ++j) columns.push_back(kMostDimensions + j);
