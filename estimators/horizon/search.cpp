@@ -8,7 +8,7 @@ namespace {
 constexpr int kDefaultStarts = 4;
 // With more variables a few random starts find nothing, and each is dear.
 constexpr int kMostVariablesToExplore = 20;
-constexpr Effort kRough = {0.05, 40, true};
+constexpr Effort kRough = {0.05, 40, true, 2};
 // A rough solve must cost this much less to be another optimum.
 constexpr double kLeastGain = 1e-3;
 
@@ -103,24 +103,28 @@ void Search::try_last() {
 }
 
 void Search::explore(int count) {
-  if (count == 0) return;
-  Window& suggested = hypotheses_.add(hypotheses_[0].window).window;
-  if (arrival_.suggest(suggested)) {
-    suggested.cool();
-    fit_arrival_components(suggested);
-    try_last();
-    --count;
-  } else {
-    hypotheses_.truncate(hypotheses_.size() - 1);
-  }
+  const auto attempt = [&](const auto& place) {
+    const bool placed = place(hypotheses_.add(hypotheses_[0].window).window);
+    if (placed) {
+      try_last();
+    } else {
+      hypotheses_.truncate(hypotheses_.size() - 1);
+    }
+    return placed;
+  };
+  const auto from_filter = [&](Window& window) {
+    window.cool();
+    const bool suggested = arrival_.suggest(window);
+    if (suggested) fit_arrival_components(window);
+    return suggested;
+  };
+  if (count > 0 && attempt(from_filter)) --count;
   if (count > 0 && hypotheses_[0].window.first_step > 0) {
-    starts_.centre(hypotheses_.add(hypotheses_[0].window).window);
-    try_last();
+    attempt([&](Window& window) { return starts_.centre(window); });
     --count;
   }
   for (int number = 0; number < count; ++number) {
-    starts_.draw(number, hypotheses_.add(hypotheses_[0].window).window);
-    try_last();
+    attempt([&](Window& window) { return starts_.draw(number, window); });
   }
 }
 

@@ -25,7 +25,7 @@ double reflect(double value, const ScalarCost& bounds) {
 Starts::Starts(WindowModel& model)
     : model_(model), quantiles_(model.layout().variables), components_(quantiles_.size()) {}
 
-void Starts::draw(int number, Window& window) {
+bool Starts::draw(int number, Window& window) {
   const bool is_wide = number / 2 % 2 == 1;
   const Arrival& density = is_wide ? model_.costs().prior() : window.arrival;
   const int size = window.layout.variables;
@@ -45,29 +45,30 @@ void Starts::draw(int number, Window& window) {
     window.state(0)[i] =
         fills_range ? bounds.lower + range * quantiles_[i] : reflect(value, bounds);
   }
-  follow(window);
+  return follow(window);
 }
 
-void Starts::centre(Window& window) {
+bool Starts::centre(Window& window) {
   for (int j = 0; j < window.layout.variables; ++j) window.values[j] = window.costs[j]->mean;
   WindowModel::arrive(window);
   model_.clip(0, window);
-  follow(window);
+  return follow(window);
 }
 
-void Starts::follow(Window& window) {
+bool Starts::follow(Window& window) {
   const Layout layout = window.layout;
   window.cool();
   fit_arrival_components(window);
+  bool finite = true;
   for (int stage = 0; stage < window.last(); ++stage) {
     for (int term = layout.noise(stage); term < layout.state(stage + 1); ++term) {
       window.values[term] = window.costs[term]->mean;
     }
-    if (!model_.advance(stage, window)) {
-      std::copy_n(window.state(stage), layout.variables, window.state(stage + 1));
-    }
+    finite = finite && model_.advance(stage, window);
+    if (!finite) std::copy_n(window.state(stage), layout.variables, window.state(stage + 1));
     model_.clip(stage + 1, window);
   }
+  return finite;
 }
 
 }  // namespace hindsight::horizon

@@ -7,6 +7,7 @@
 
 namespace hindsight::horizon {
 
+// Each returns false if the trajectory blows up. It then stays at its last finite state.
 class Starts {
  public:
   explicit Starts(WindowModel& model);
@@ -16,12 +17,12 @@ class Starts {
   // in turn from the window's arrival and from far afield: between a variable's bounds if it has
   // two,
   // and else from the job's prior, widened.
-  void draw(int number, Window& window);
+  bool draw(int number, Window& window);
   // From the arrival's mean.
-  void centre(Window& window);
+  bool centre(Window& window);
 
  private:
-  void follow(Window& window);
+  bool follow(Window& window);
 
   WindowModel& model_;
   RandomStream stream_;

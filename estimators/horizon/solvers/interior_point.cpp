@@ -172,6 +172,7 @@ double InteriorPoint::search(Window& window, double reach, double squared_length
   for (int backtrack = 0; backtrack < kMostBacktracks; ++backtrack) {
     set_values(window, share);
     if (!evaluate_equations(window, true) || !evaluate_costs(window)) {
+      if (--failures_left_ < 0) break;
       share /= 4;
       continue;
     }
@@ -196,6 +197,7 @@ Summary InteriorPoint::finish(Window& window, Status status, int iterations) {
 Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
   for (auto* array : {&slopes_, &weights_, &step_}) array->resize(window.size());
   costs_.load(window);
+  failures_left_ = effort.most_failures;
   const double least = least_mu(effort);
   const double tolerance = effort.tolerance * effort.tolerance;
   const bool hinged = !costs_.hinged().empty();
@@ -245,7 +247,7 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
     }
     const double share = search(window, reach.primal, length, defect_penalty(iteration));
     if (share == 0) {
-      if (blend_ == 0 || is_frozen_) {
+      if (blend_ == 0 || is_frozen_ || failures_left_ < 0) {
         last_length = length;
         break;
       }

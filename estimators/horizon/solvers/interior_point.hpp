@@ -60,6 +60,7 @@ class InteriorPoint {
   SmoothCosts costs_;
   FrozenEquations frozen_;
   bool is_frozen_ = false;
+  int failures_left_ = 0;
   double mu_ = 0;
   double cost_ = 0;
   double blend_ = 0;  // The exact Hessian's share in the last factorisation.

@@ -13,6 +13,8 @@ struct Effort {
   int most_iterations = 200;
   // The trajectory is a guess, not the solution of a similar window.
   bool cold = false;
+  // Trial points at which the model is not finite. A failed integration is slow.
+  int most_failures = 100;
 };
 
 struct Summary {
