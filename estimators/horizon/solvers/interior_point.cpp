@@ -12,6 +12,7 @@ constexpr double kMostRaisedMu = 1e-2;
 constexpr int kMostRaises = 4;
 // A step that a bound cuts to less than this share is blocked.
 constexpr double kBlocked = 0.3;
+constexpr double kBlockedCold = 0.003;
 // Below this squared length a step is taken unchecked: the merit would show only rounding.
 constexpr double kUnchecked = 1e-6;
 // A solve that can go no further has still converged if its step is below this squared length.
@@ -207,6 +208,7 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
   const int patience = model_.model().continuous ? kPatienceContinuous : kPatienceDiscrete;
   bool exact = is_frozen_ || (hessian_ == Hessian::kExact && !effort.cold);
   double last_length = HUGE_VAL;
+  double last_mu = 0;
   int raises = 0;
   int infeasible = 0;
   int iteration = 0;
@@ -238,11 +240,12 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
       return finish(window, Status::kOk, iteration);
     }
     const double raised = std::min(kMostRaisedMu, 0.01 * length);
-    if (reach.primal < kBlocked && raised > 100 * mu_ && raises < kMostRaises &&
-        barrier_.violation() == 0) {
+    if (reach.primal < (effort.cold ? kBlockedCold : kBlocked) && raised > 100 * mu_ &&
+        raises < kMostRaises && barrier_.violation() == 0) {
       ++raises;
       barrier_.store_multipliers(window);
       if (!restart(window, raised, false)) return {};
+      last_length = HUGE_VAL;
       continue;
     }
     const double share = search(window, reach.primal, length, defect_penalty(iteration));
@@ -255,8 +258,10 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
       continue;
     }
     barrier_.move(share, reach.dual);
-    const bool slow =
-        share < reach.primal || (share == 1 && length > kSlowContraction * last_length);
+    // While the barrier parameter falls, it sets the pace, and the Hessian is not to blame.
+    const bool slow = share < reach.primal ||
+                      (share == 1 && mu_ == last_mu && length > kSlowContraction * last_length);
+    last_mu = share == 1 && reach.dual == 1 ? mu_ : 0;
     exact = exact || hessian_ == Hessian::kExact ||
             (hessian_ == Hessian::kAdaptive && slow && iteration >= patience);
     mu_ = std::max(least, next_mu(mu_, std::min(reach.primal, reach.dual), length));
