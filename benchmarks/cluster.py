@@ -23,7 +23,7 @@ REACTOR = (ROOT / "jobs/batch_reactor.toml").read_text()
 MODEL = REACTOR.split("[[estimator]]")[0]
 ESTIMATORS = REACTOR.split("[[density]]")[0]
 EKF = MODEL + '[[estimator]]\nname = "EKF"\nmethod = "ekf"\n'
-THREE_SPECIES = (ROOT / "jobs/three_species_batch.toml").read_text().split("[[estimator]]")[0]
+TWO_PEAKS = (ROOT / "jobs/two_peaked_sensor.toml").read_text().split("[[estimator]]")[0]
 DENSITY = '[[density]]\nname = "late"\nconstraints = []\nstep = '
 VARYING = ("timing.json", "provenance.json")
 
@@ -98,7 +98,7 @@ def speed_up(bench: Bench) -> None:
     for label, job, runs in [
         ("runs of the reactor", ESTIMATORS, 10_000),
         ("grid points, reactor at step 40", f"{MODEL}{DENSITY}40", 1),
-        ("grid points, three species at step 5", f"{THREE_SPECIES}{DENSITY}5", 1),
+        ("grid points, two-peaked sensor at step 6", f"{TWO_PEAKS}{DENSITY}6", 1),
     ]:
         (bench.folder / "job.toml").write_text(job)
         compiling = [str(bench.program), "check", "job.toml"]
