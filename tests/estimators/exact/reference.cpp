@@ -113,7 +113,8 @@ ImportanceSample::ImportanceSample(const Model& model, const Record& record, int
   Trajectories paths(model, kLanes, 1'000'000);
   double total = 0;
   double squares = 0;
-  for (int done = 0; done < count; done += kLanes) {
+  int done = 0;
+  for (; done < count; done += kLanes) {
     std::vector<double> logs(kLanes);
     model.prior.sample(paths.stream, kLanes, paths.states);
     for (int step = 0; step < record.steps(); ++step) {
@@ -146,7 +147,7 @@ ImportanceSample::ImportanceSample(const Model& model, const Record& record, int
     mean[i] /= total;
     sd[i] = std::sqrt(sd[i] / total - mean[i] * mean[i]);
   }
-  log_evidence = std::log(total / ((count + kLanes - 1) / kLanes * kLanes));
+  log_evidence = std::log(total / done);
   effective_size = total * total / squares;
 }
 
