@@ -19,7 +19,8 @@ void Remarks::append_to(const std::string& file, std::vector<std::string>& notes
                   ? fmt::format(" (once, on line {})", remark.first_line)
                   : fmt::format(" ({} times, first on line {})", remark.count, remark.first_line);
     }
-    (remark.is_warning ? warnings : notes).push_back(file + ": " + remark.what + where);
+    (remark.is_warning ? warnings : notes)
+        .push_back(fmt::format("{}: {}{}", file, remark.what, where));
   }
 }
 
