@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 #include <set>
 
@@ -21,6 +22,9 @@ constexpr std::size_t kPartLength = 400;
 constexpr int kBlock = 32;
 // Vectorising triples the compile time, which the largest models would feel as many seconds.
 constexpr std::size_t kLongestVectorised = 12'000;
+// A kernel for one point of so large a model takes no time beside the algebra on its results, and
+// compiles ten times as fast unoptimised.
+constexpr std::size_t kLongestOptimisedPoint = 5000;
 
 // glibc's libmvec has vector forms of five functions since 2.22, and of the others since 2.35.
 bool has_vector_form([[maybe_unused]] Op op) {
@@ -99,11 +103,16 @@ class Writer {
 
   std::size_t length() const { return tape_.instructions.size() + tape_.stores.size(); }
 
+  bool is_worth_optimising() const {
+    return length() <= kLongestOptimisedPoint ||
+           std::any_of(tape_.instructions.begin(), tape_.instructions.end(), [](const Tape::Instruction& one) { return one.op == Op::kVariable && !one.shared; });
+  }
+
   std::string declarations() const {
     std::set<Op> used;
     for (const Tape::Instruction& instruction : tape_.instructions) used.insert(instruction.op);
-    std::string text;
-    for (const Op op : used) {
+    std::string text = is_worth_optimising() ? "" : "#pragma GCC optimize(\"O0\")\n";
+ for (const Op op : used) {
       const Operation& function = operation(op);
       if (function.name.empty() || !function.code.starts_with(function.name)) continue;
       if (has_vector_form(op)) text += "#pragma omp declare simd notinbranch\n";
