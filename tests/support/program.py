@@ -81,7 +81,11 @@ class ProgramTest(unittest.TestCase):
         scratch = tempfile.TemporaryDirectory(prefix="hindsight-test-")
         self.addCleanup(scratch.cleanup)
         self.folder = Path(scratch.name)
-        self.environment = os.environ | MPI_SETTINGS
+        # One mpirun removes the shared folder of sessions just as another starts to use it.
+        sessions = tempfile.TemporaryDirectory(prefix="hindsight-mpi-", ignore_cleanup_errors=True)
+        self.addCleanup(sessions.cleanup)
+        os.chmod(sessions.name, 0o1777)
+        self.environment = os.environ | MPI_SETTINGS | {"OMPI_MCA_orte_tmpdir_base": sessions.name}
 
     def write(self, name, text):
         path = self.folder / name

@@ -1,10 +1,12 @@
 #include "estimators/horizon/solvers/petsc.hpp"
 
 #include <petsctao.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cmath>
 #include <cstdlib>
+#include <filesystem>
 #include <stdexcept>
 
 namespace hindsight::horizon {
@@ -33,7 +35,12 @@ void start_petsc() {
     if (has_mpi != 0) {
       PETSC_COMM_WORLD = MPI_COMM_SELF;
     } else {
+      // Open MPI needs no daemon here, and fails if another process removes a shared session
+      // folder.
+      const auto sessions =
+          std::filesystem::temp_directory_path() / ("hindsight-mpi-" + std::to_string(getpid()));
       setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+      setenv("OMPI_MCA_orte_top_session_dir", sessions.c_str(), 0);
     }
     check(PetscOptionsSetValue(nullptr, "-no_signal_handler", "true"));
     check(PetscOptionsSetValue(nullptr, "-skip_petscrc", "true"));

@@ -68,9 +68,9 @@ class Slurm(ProgramTest):
         self.wait_for_the_end(number)
 
         record = self.slurm("scontrol", "show", "job", number)
-        for field in (f"JobName={ODD}\n", "Restarts=1", "JobState=COMPLETED"):
-            self.assertIn(field, record)
         log = (self.folder / ODD / f"slurm/{number}.log").read_text()
+        for field in (f"JobName={ODD}\n", "Restarts=1", "JobState=COMPLETED"):
+            self.assertIn(field, record, log)
         self.assertRegex(log, r"(?s)Stopped.*Requeueing.*Resuming")
         self.assertEqual(self.json(f"{ODD}/timing.json")["ranks"], 2)
         self.assert_same_results("calm", ODD)
