@@ -105,14 +105,16 @@ class Writer {
 
   bool is_worth_optimising() const {
     return length() <= kLongestOptimisedPoint ||
-           std::any_of(tape_.instructions.begin(), tape_.instructions.end(), [](const Tape::Instruction& one) { return one.op == Op::kVariable && !one.shared; });
+           std::any_of(
+               tape_.instructions.begin(), tape_.instructions.end(),
+               [](const Tape::Instruction& one) { return one.op == Op::kVariable && !one.shared; });
   }
 
   std::string declarations() const {
     std::set<Op> used;
     for (const Tape::Instruction& instruction : tape_.instructions) used.insert(instruction.op);
     std::string text = is_worth_optimising() ? "" : "#pragma GCC optimize(\"O0\")\n";
- for (const Op op : used) {
+    for (const Op op : used) {
       const Operation& function = operation(op);
       if (function.name.empty() || !function.code.starts_with(function.name)) continue;
       if (has_vector_form(op)) text += "#pragma omp declare simd notinbranch\n";
