@@ -290,8 +290,8 @@ const Riccati::Sweeps* choose(const Layout& layout) {
   static constexpr Riccati::Sweeps kSweeps = {Own::factor, Own::solve, Own::covariances};
   if constexpr (kVariables > 0) {
     if (layout.variables != kVariables || layout.noises != kNoises) {
-      return choose<(kNoises > 0 ? kVariables : kVariables - 1),
-                    (kNoises > 0 ? kNoises - 1 : kVariables - 1)>(layout);
+      constexpr int kNext = kNoises > 0 ? kVariables : kVariables - 1;
+      return choose<kNext, (kNoises > 0 ? kNoises - 1 : kNext)>(layout);
     }
   }
   return &kSweeps;

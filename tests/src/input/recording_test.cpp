@@ -92,8 +92,7 @@ TEST(DataFile, OrdinaryFormsReadAsTheCleanOne) {
            "\xEF\xBB\xBF\"t\",\"y\",\r\n\"0\",\"1.5\",\r\n\r\n2,-3,\r\n,,\r\n",
            "t,y\r\r\n0,1.5\r\r\n2,-3",
            "t,y\r0,1.5\r2,-3\r\x1A",
-           "sep=;\nTime;Y\ns;\xB0"
-           "C\n0;1,5\n2,0;-3\n",
+           "sep=;\nTime;Y\ns;\260C\n0;1,5\n2,0;-3\n",
            "t,y\n0,\"1,5\"\n2,\u22123\n",
            "Log of y against t\n\n t \t y \n0\t+15e-1\n2\t-3.0D0\n",
            "   t      y\n 0.0    1.5\n 2.0   -3\n",
