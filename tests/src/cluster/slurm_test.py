@@ -53,6 +53,7 @@ class Slurm(ProgramTest):
             time.sleep(0.3)
             state = self.slurm("squeue", "--noheader", "--jobs", job, "--format=%T %r")
             if "BeginTime" in state:  # Slurm makes a requeued job wait.
+                time.sleep(1.1)  # It refuses a launch in the second in which the last one ended.
                 self.slurm("scontrol", "update", f"job={job}", "StartTime=now")
             return not state
 
