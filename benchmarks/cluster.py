@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ MODEL = REACTOR.split("[[estimator]]")[0]
 ESTIMATORS = REACTOR.split("[[density]]")[0]
 EKF = MODEL + '[[estimator]]\nname = "EKF"\nmethod = "ekf"\n'
 TWO_PEAKS = (ROOT / "jobs/two_peaked_sensor.toml").read_text().split("[[estimator]]")[0]
-DENSITY = '[[density]]\nname = "late"\nconstraints = []\nstep = '
+DENSITY = '[[density]]\nname = "late"\n'
 VARYING = ("timing.json", "provenance.json")
 
 
@@ -94,19 +95,32 @@ def overhead(bench: Bench) -> None:
     print(f"EKF: {spread(own)} ns a step; plant, scores and files: {spread(rest)} ns a step")
 
 
+def side_by_side(bench: Bench, job: str, runs: int) -> float:
+    """The time of two copies of a job that never talk, which no sharing of one can beat."""
+    copies = [Bench(bench.program, bench.folder / name, 1) for name in ("left", "right")]
+    for copy in copies:
+        copy.folder.mkdir(exist_ok=True)
+    with ThreadPoolExecutor(len(copies)) as pool:
+        return statistics.mean(pool.map(lambda copy: copy.run(job, runs).seconds, copies))
+
+
 def speed_up(bench: Bench) -> None:
     for label, job, runs in [
-        ("runs of the reactor", ESTIMATORS, 10_000),
-        ("grid points, reactor at step 40", f"{MODEL}{DENSITY}40", 1),
-        ("grid points, two-peaked sensor at step 6", f"{TWO_PEAKS}{DENSITY}6", 1),
+        ("runs of the reactor", ESTIMATORS, 20_000),
+        ("grid points, reactor at step 40", f"{MODEL}{DENSITY}step = 40\nconstraints = []", 1),
+        ("grid points, reactor with its constraints at step 6", f"{MODEL}{DENSITY}step = 6", 1),
+        ("grid points, two-peaked sensor at step 30", f"{TWO_PEAKS}{DENSITY}step = 30", 1),
     ]:
         (bench.folder / "job.toml").write_text(job)
         compiling = [str(bench.program), "check", "job.toml"]
         subprocess.run(compiling, cwd=bench.folder, capture_output=True, check=True)
-        pairs = [[bench.run(job, runs, n).seconds for n in (1, 2)] for _ in range(bench.repeats)]
-        ratios = [one / two for one, two in pairs]
-        alone = spread([one for one, _ in pairs])
-        print(f"{label}: {alone} s on one rank; two are {spread(ratios)} times as fast")
+        alone, shared, apart = [], [], []
+        for _ in range(bench.repeats):
+            alone.append(bench.run(job, runs).seconds)
+            shared.append(alone[-1] / bench.run(job, runs, 2).seconds)
+            apart.append(2 * alone[-1] / side_by_side(bench, job, runs))
+        print(f"{label}: {spread(alone)} s on one rank; two are {spread(shared)} times as fast,")
+        print(f"  and two separate copies {spread(apart)} times", flush=True)
 
 
 def memory(bench: Bench) -> None:

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace hindsight::density {
 namespace {
@@ -12,6 +13,10 @@ constexpr double kLoosest = 0.01;
 constexpr double kWorstFit = 6;
 // A patch without scouts whose nodes are all this far below the top hides nothing.
 constexpr double kDeepest = 100;
+// In evaluations of the integrand, a tile that takes far longer than its messages.
+constexpr double kLeastTileWork = 500;
+constexpr std::size_t kTilesWanted = 256;
+constexpr std::size_t kMostTilePoints = 400;
 
 // The errors of the step before leave a ripple, which no number of patches smooths out.
 class Convergence {
@@ -65,40 +70,57 @@ void FieldBuilder::set_targets(const Box& box) {
   }
 }
 
+// Points near an edge cost far more than others, so a tile is a few points, not a whole patch.
+std::size_t FieldBuilder::points_per_tile(std::size_t points) const {
+  const double worthwhile = work_ > 0 ? kLeastTileWork * points_done_ / work_ : lattice_.order;
+  const auto least = static_cast<std::size_t>(std::min<double>(worthwhile, points));
+  return std::clamp<std::size_t>(std::max(least, points / kTilesWanted), 1, kMostTilePoints);
+}
+
+FieldBuilder::Predicted FieldBuilder::predict(const std::vector<Order>& orders) {
+  const std::size_t count = lattice_.count();
+  const std::size_t points = orders.size() * count;
+  const std::size_t per_tile = points_per_tile(points);
+  const std::size_t tile_size = 2 * per_tile + 1;  // Each point's value and error, then the work.
+  std::vector<double> values((points + per_tile - 1) / per_tile * tile_size);
+  const Order* aimed = nullptr;
+  sharing_.share(tile_size, values, [&](std::size_t tile, std::span<double> own) {
+    const double work_before = prediction_.work();
+    for (std::size_t k = 0, point = tile * per_tile; k < per_tile && point < points; ++k, ++point) {
+      const Order& order = orders[point / count];
+      if (std::exchange(aimed, &order) != &order) set_targets(order.box);
+      const std::size_t i = point % count;
+      const LogValue value = prediction_.at(targets_[i], {order.tolerance, floors_[i]});
+      own[2 * k] = value.log;
+      own[2 * k + 1] = value.error;
+    }
+    own.back() = prediction_.work() - work_before;
+  });
+  Predicted result = {std::vector<double>(points), std::vector(orders.size(), -kInfinity)};
+  for (std::size_t point = 0; point < points; ++point) {
+    const double* const own = &values[point / per_tile * tile_size + point % per_tile * 2];
+    result.logs[point] = own[0];
+    double& log_missed = result.logs_missed[point / count];
+    if (own[1] > 0) log_missed = std::max(log_missed, own[0] + std::log(own[1]));
+  }
+  for (std::size_t end = tile_size; end <= values.size(); end += tile_size)
+    work_ += values[end - 1];
+  points_done_ += static_cast<double>(points);
+  return result;
+}
+
 void FieldBuilder::compute(std::vector<Order>& orders) {
   const std::size_t count = lattice_.count();
-  const std::size_t each = count + 2;  // Then the error of the integrals, and their work.
-  const std::size_t per_tile =
-      std::clamp<std::size_t>(std::min(orders.size() / 8, 400 / count), 1, 16);
-  std::vector<double> values((orders.size() + per_tile - 1) / per_tile * per_tile * each);
-  sharing_.share(per_tile * each, values, [&](std::size_t tile, std::span<double> own) {
-    std::fill(own.begin(), own.end(), 0.0);
-    for (std::size_t k = 0; k < per_tile && tile * per_tile + k < orders.size(); ++k) {
-      const Order& order = orders[tile * per_tile + k];
-      double* logs = &own[k * each];
-      const double work_before = prediction_.work();
-      double log_missed = -kInfinity;
-      set_targets(order.box);
-      for (std::size_t i = 0; i < count; ++i) {
-        const LogValue value = prediction_.at(targets_[i], {order.tolerance, floors_[i]});
-        logs[i] = value.log;
-        if (value.error > 0) log_missed = std::max(log_missed, value.log + std::log(value.error));
-      }
-      if (log_missed > -kInfinity)
-        logs[count] = std::exp(log_missed - *std::max_element(logs, logs + count));
-      logs[count + 1] = prediction_.work() - work_before;
-    }
-  });
-  for (std::size_t k = 0; k < orders.size(); ++k) {
-    highest_ = std::max(highest_, *std::max_element(&values[k * each], &values[k * each + count]));
-  }
+  const Predicted predicted = predict(orders);
+  for (const double log : predicted.logs) highest_ = std::max(highest_, log);
   for (std::size_t k = 0; k < orders.size(); ++k) {
     Order& order = orders[k];
-    const std::span<const double> logs(&values[k * each], count);
+    const std::span<const double> logs(&predicted.logs[k * count], count);
     Patch patch(lattice_, order.box, logs);
     Notes notes = take_notes(order, patch, logs);
-    notes.missed = values[k * each + count];
-    work_ += values[k * each + count + 1];
+    if (const double log_missed = predicted.logs_missed[k]; log_missed > -kInfinity) {
+      notes.missed = std::exp(log_missed - *std::max_element(logs.begin(), logs.end()));
+    }
     cells_.push_back(maker_.make(order.box, &patch, static_cast<int>(order.index)));
     if (order.index < patches_.size()) {
       patches_[order.index] = std::move(patch);

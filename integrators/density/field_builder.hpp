@@ -38,7 +38,14 @@ class FieldBuilder {
     double error = 0;
   };
 
+  struct Predicted {
+    std::vector<double> logs;         // At the nodes of one order after another.
+    std::vector<double> logs_missed;  // For each order, of the largest error of its integrals.
+  };
+
   void set_targets(const Box& box);
+  std::size_t points_per_tile(std::size_t points) const;
+  Predicted predict(const std::vector<Order>& orders);
   void compute(std::vector<Order>& orders);
   Notes take_notes(Order& order, const Patch& patch, std::span<const double> logs);
   std::vector<Verdict> judge();
@@ -63,6 +70,7 @@ class FieldBuilder {
   std::vector<double> floors_;
   FactorValues fits_;
   double highest_ = -kInfinity;  // Of the predicted log density.
+  double points_done_ = 0;
   double work_ = 0;
 };
 

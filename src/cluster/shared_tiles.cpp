@@ -1,14 +1,26 @@
 #include "src/cluster/shared_tiles.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "src/cluster/stop_signal.hpp"
+#include "src/study/clock.hpp"
 
 namespace hindsight {
 namespace {
 
-constexpr std::size_t kMostAhead = 4;
+constexpr std::size_t kHandsAhead = 2;
+// A checkpoint waits for the hands that are out.
+constexpr double kHandSeconds = 0.05;
+
+// Visits each of `count` tiles once, so that costly neighbours end up in different hands.
+std::size_t scattering_stride(std::size_t count) {
+  auto stride = static_cast<std::size_t>(0.382 * static_cast<double>(count));
+  while (std::gcd(stride, count) != 1) ++stride;
+  return stride;
+}
 
 std::span<char> bytes_of(std::span<double> values) {
   return {reinterpret_cast<char*>(values.data()), values.size_bytes()};
@@ -51,7 +63,9 @@ void RootTiles::replay() {
     place(*tiles);
     for (const std::uint64_t tile : tiles->numbers) stored[tile] = true;
   }
-  for (std::size_t tile = stored.size(); tile-- > 0;) {
+  const std::size_t stride = scattering_stride(stored.size());
+  for (std::size_t turn = 0; turn < stored.size(); ++turn) {
+    const std::size_t tile = turn * stride % stored.size();
     if (!stored[tile]) undealt_.push_back(tile);
   }
 }
@@ -65,11 +79,16 @@ void RootTiles::place(const Tiles& tiles) {
 
 // Towards the end a rank holds one tile only, so that all finish together.
 void RootTiles::deal(int rank) {
-  const std::size_t ahead = std::clamp<std::size_t>(undealt_.size() / held_.size(), 1, kMostAhead);
+  const std::size_t hands = std::clamp<std::size_t>(undealt_.size() / held_.size(), 1, kHandsAhead);
   const std::size_t for_root = world_.root_computes() ? 1 : 0;
-  for (; held_[rank] < ahead && undealt_.size() > for_root; ++held_[rank]) {
-    world_.send(rank, Tag::kTile, pack(Tiles{own_.call, own_.total, {undealt_.back()}, {}}));
-    undealt_.pop_back();
+  const auto timely = static_cast<std::size_t>(1 + kHandSeconds / tile_seconds_);
+  for (; held_[rank] < hands && undealt_.size() > for_root; ++held_[rank]) {
+    const std::size_t count =
+        std::clamp<std::size_t>(undealt_.size() / (kHandsAhead * held_.size()), 1, timely);
+    Tiles hand = none_of(own_);
+    hand.numbers.assign(undealt_.rbegin(), undealt_.rbegin() + static_cast<std::ptrdiff_t>(count));
+    undealt_.resize(undealt_.size() - count);
+    world_.send(rank, Tag::kTile, pack(hand));
   }
 }
 
@@ -83,7 +102,9 @@ void RootTiles::work_until_checkpoint(const Work& work) {
     if (world_.root_computes()) {
       const std::uint64_t tile = undealt_.back();
       undealt_.pop_back();
+      const double began = seconds_now();
       compute(tile, tile_size_, values_, work, own_);
+      tile_seconds_ = std::lerp(tile_seconds_, std::max(seconds_now() - began, 1e-6), 0.05);
     } else {
       answer(world_.wait());
     }
@@ -120,8 +141,10 @@ void WorkerTiles::share(std::size_t tile_size, std::span<double> values, const W
     if (message.tag == Tag::kCollect) {
       world_.send(0, Tag::kTiles, pack(std::exchange(done, none_of(done))));
     } else {
-      if ((order.numbers[0] + 1) * tile_size > values.size()) throw_out_of_step();
-      compute(order.numbers[0], tile_size, values, work, done);
+      for (const std::uint64_t tile : order.numbers) {
+        if ((tile + 1) * tile_size > values.size()) throw_out_of_step();
+        compute(tile, tile_size, values, work, done);
+      }
       world_.send(0, Tag::kTileDone);
     }
   }

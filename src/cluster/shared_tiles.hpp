@@ -1,8 +1,8 @@
 // A density's tiles, shared out among the ranks as they become free.
 //
-// The root deals tile numbers, a few ahead so that nobody waits while it computes a tile itself.
-// Values stay where they were computed until the root collects them, at the end of the call or for
-// a checkpoint. Then it broadcasts the whole.
+// The root deals hands of tile numbers, one ahead so that nobody waits while it computes a tile
+// itself. Values stay where they were computed until the root collects them, at the end of the call
+// or for a checkpoint. Then it broadcasts the whole.
 #pragma once
 
 #include <vector>
@@ -36,7 +36,8 @@ class RootTiles : public TileSharing {
   World& world_;
   TileLog& log_;
   Hooks hooks_;
-  std::vector<std::size_t> held_;  // Tiles that each rank has yet to finish.
+  std::vector<std::size_t> held_;  // Hands that each rank has yet to finish.
+  double tile_seconds_ = 0.05;     // A running mean over the root's own tiles.
 
   // Of the current call.
   Tiles own_;

@@ -8,6 +8,7 @@
 #include <boost/mpi/collectives/broadcast.hpp>
 #include <boost/mpi/communicator.hpp>
 #include <boost/mpi/environment.hpp>
+#include <deque>
 #include <thread>
 
 #include "model/input_error.hpp"
@@ -39,6 +40,16 @@ class Patience {
 struct World::Mpi {
   boost::mpi::environment environment{false};
   boost::mpi::communicator all;
+
+  struct Outgoing {
+    std::string bytes;
+    boost::mpi::request request;
+  };
+  std::deque<Outgoing> outgoing;
+
+  void forget_delivered() {
+    while (!outgoing.empty() && outgoing.front().request.test()) outgoing.pop_front();
+  }
 };
 
 World::World() {
@@ -80,19 +91,24 @@ void World::take_leave() {
     read_until(Tag::kQuit, dismissed_ ? 0 : 1);
     send(0, Tag::kGone);
   }
+  for (const Patience patience; mpi_ && !mpi_->outgoing.empty(); patience.pause()) {
+    mpi_->forget_delivered();
+  }
 }
 
-void World::send(int to, Tag tag, std::string_view bytes) {
+void World::send(int to, Tag tag, std::string bytes) {
   if (bytes.size() > kLargestMessage) {
     throw std::runtime_error("one run's results exceed 2 GB. Lower output.runs, or use one rank.");
   }
-  boost::mpi::request request =
-      mpi_->all.isend(to, static_cast<int>(tag), bytes.data(), static_cast<int>(bytes.size()));
-  for (const Patience patience; !request.test();) patience.pause();
+  auto& [kept, request] = mpi_->outgoing.emplace_back();
+  kept = std::move(bytes);
+  request = mpi_->all.isend(to, static_cast<int>(tag), kept.data(), static_cast<int>(kept.size()));
+  if (request.test()) mpi_->outgoing.pop_back();
 }
 
 std::optional<Message> World::receive() {
   if (!mpi_) return std::nullopt;
+  mpi_->forget_delivered();
   // A probe that finds nothing then drives the transport, so only a second one sees what arrived.
   auto status = mpi_->all.iprobe();
   if (!status) status = mpi_->all.iprobe();

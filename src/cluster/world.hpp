@@ -11,7 +11,6 @@
 #include <optional>
 #include <span>
 #include <string>
-#include <string_view>
 
 namespace hindsight {
 
@@ -61,7 +60,8 @@ class World {
   // With many ranks, answering them at once is worth more than one more core.
   bool root_computes() const { return size_ <= 64; }
 
-  void send(int to, Tag tag, std::string_view bytes = {});
+  // Returns at once: MPI completes all but the shortest sends only when the other side listens.
+  void send(int to, Tag tag, std::string bytes = {});
   // These throw Stopped or another rank's error at the root, and Dismissed elsewhere.
   std::optional<Message> poll();
   Message wait(const std::function<void()>& meanwhile = {});
