@@ -26,7 +26,6 @@ class Barrier {
     splits_.clear();
     dormant_.clear();
   }
-  bool empty() const { return splits_.empty(); }
   // Adds the hinges of a term, starting from its multiplier, and moves the term inside its bounds.
   void add(const ScalarCost& cost, int term, double scale, double mu, Window& window);
   // Leaves out the bounds of a term that is well inside them, and only watches them. Returns false,
