@@ -96,10 +96,10 @@ void AlgebraicSolver::extend_tangents(int count, Rows tangents) {
 }
 
 void AlgebraicSolver::add_curvature(const double* point, const Known& known, const double* gradient,
-                                    int count, ConstRows tangents, double* hessian) {
+                                    int count, ConstRows tangents, double* half) {
   for (int i = 0; i < size_; ++i) step_[i] = -gradient[i];
   factors_.solve_transposed(step_);
-  system_.add_curvature(point, known, step_.data(), count, tangents, hessian);
+  system_.add_curvature(point, known, step_.data(), count, tangents, half);
 }
 
 }  // namespace hindsight

@@ -20,9 +20,10 @@ class AlgebraicSolver {
   // These two hold at the point that was solved last.
   // Fills the rows of z in `tangents` from those of x.
   void extend_tangents(int count, Rows tangents);
-  // Adds what the curvature of z contributes to that of a function whose gradient in z is given.
+  // Adds what the curvature of z contributes to that of a function whose gradient in z is given,
+  // as a half in the manner of SparseSystem.
   void add_curvature(const double* point, const Known& known, const double* gradient, int count,
-                     ConstRows tangents, double* hessian);
+                     ConstRows tangents, double* half);
 
  private:
   bool newton(double* point, const Known& known);

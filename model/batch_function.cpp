@@ -111,7 +111,7 @@ void BatchFunction::curvature(int count, const BatchPoint& point, ConstRows weig
       solver_->add_curvature(point_.data(), known, &gradient_[variables_], columns_, tangents_,
                              lane_hessian_.data());
     }
-    copy_rows(columns_ * columns_, 1, ConstRows(lane_hessian_.data()), hessian.from(0, lane));
+    complete_hessian(columns_, lane_hessian_.data(), hessian.from(0, lane));
   }
 }
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <map>
 #include <numeric>
 
@@ -29,16 +30,50 @@ struct Compressed {
   }
 };
 
-// Subtracts column j, but for its diagonal, times row j of the block from the other rows.
-inline void eliminate(const Compressed& matrix, int j, double* block) {
-  std::array<double, kBlock> source{};
-  std::copy_n(block + j * kBlock, kBlock, source.begin());
-  for (int k = matrix.starts[j]; k < matrix.starts[j + 1]; ++k) {
-    if (matrix.rows[k] == j) continue;
-    double* target = block + matrix.rows[k] * kBlock;
-    const double factor = matrix.values[k];
-#pragma omp simd
-    for (int l = 0; l < kBlock; ++l) target[l] -= factor * source[l];
+// By rows, without the diagonal.
+void transpose_off_diagonal(const Compressed& from, Compressed& to) {
+  const int size = static_cast<int>(from.starts.size()) - 1;
+  to.resize(size + 1, from.starts[size]);
+  std::fill(to.starts.begin(), to.starts.end(), 0);
+  const auto visit = [&](const auto& take) {
+    for (int j = 0; j < size; ++j) {
+      for (int k = from.starts[j]; k < from.starts[j + 1]; ++k) {
+        if (from.rows[k] != j && from.values[k] != 0) take(from.rows[k], j, from.values[k]);
+      }
+    }
+  };
+  visit([&](int row, int, double) { ++to.starts[row + 2]; });
+  std::partial_sum(to.starts.begin(), to.starts.end(), to.starts.begin());
+  visit([&](int row, int column, double value) {
+    const int slot = to.starts[row + 1]++;
+    to.rows[slot] = column;
+    to.values[slot] = value;
+  });
+}
+
+// Takes from row i of the block its share of the rows that are done, and scales it. The sums stay
+// in registers meanwhile.
+[[gnu::always_inline]] inline void eliminate(const Compressed& by_rows, int i, double scale,
+                                             double* block) {
+  constexpr int kWidth = 4;
+  constexpr int kVectors = kBlock / kWidth;
+  using Vector [[gnu::vector_size(8 * kWidth)]] = double;
+  Vector sums[kVectors] = {};
+  Vector lanes;
+  for (int k = by_rows.starts[i]; k < by_rows.starts[i + 1]; ++k) {
+    const double* const done = block + by_rows.rows[k] * kBlock;
+#pragma GCC unroll 8
+    for (int v = 0; v < kVectors; ++v) {
+      std::memcpy(&lanes, done + v * kWidth, sizeof lanes);
+      sums[v] += by_rows.values[k] * lanes;
+    }
+  }
+#pragma GCC unroll 8
+  for (int v = 0; v < kVectors; ++v) {
+    double* const own = block + i * kBlock + v * kWidth;
+    std::memcpy(&lanes, own, sizeof lanes);
+    lanes = scale * (lanes - sums[v]);
+    std::memcpy(own, &lanes, sizeof lanes);
   }
 }
 
@@ -46,12 +81,8 @@ HINDSIGHT_VECTORIZED
 void substitute(const Compressed& lower, const Compressed& upper,
                 std::span<const double> inverse_pivots, double* block) {
   const int size = static_cast<int>(inverse_pivots.size());
-  for (int j = 0; j < size; ++j) eliminate(lower, j, block);
-  for (int j = size - 1; j >= 0; --j) {
-#pragma omp simd
-    for (int l = 0; l < kBlock; ++l) block[j * kBlock + l] *= inverse_pivots[j];
-    eliminate(upper, j, block);
-  }
+  for (int i = 0; i < size; ++i) eliminate(lower, i, 1, block);
+  for (int i = size - 1; i >= 0; --i) eliminate(upper, i, inverse_pivots[i], block);
 }
 
 }  // namespace
@@ -110,6 +141,8 @@ struct SparseLu::Implementation {
         if (upper.rows[k] == j) inverse_pivots[j] = 1 / upper.values[k];
       }
     }
+    transpose_off_diagonal(lower, lower_by_rows);
+    transpose_off_diagonal(upper, upper_by_rows);
     extracted = true;
   }
 
@@ -123,6 +156,8 @@ struct SparseLu::Implementation {
   bool extracted = false;
   Compressed lower;
   Compressed upper;
+  Compressed lower_by_rows;
+  Compressed upper_by_rows;
   std::vector<int> row_order;
   std::vector<int> column_order;
   std::vector<double> row_scales;  // In the order of the pivots.
@@ -181,7 +216,7 @@ void SparseLu::solve(int count, Rows sides) {
       for (int l = 0; l < lanes; ++l) block[i][l] = side[l] * scale;
       std::fill(block[i] + lanes, block[i] + kBlock, 0.0);
     }
-    substitute(lu.lower, lu.upper, lu.inverse_pivots, block.data);
+    substitute(lu.lower_by_rows, lu.upper_by_rows, lu.inverse_pivots, block.data);
     for (int i = 0; i < lu.size; ++i)
       std::copy_n(block[i], lanes, sides[lu.column_order[i]] + first);
   }

@@ -37,14 +37,14 @@ std::vector<Derivative> halve(Graph& graph, const std::vector<Derivative>& whole
   return half;
 }
 
-// Adds u v' + v u' for each of the pairs of rows, two pairs at a time.
+// Adds u v' for each of the pairs of rows, four pairs at a time.
 HINDSIGHT_VECTORIZED
 void add_outer_products(int pairs, int count, ConstRows u, ConstRows v, double* sum) {
   for (int j = 0; j < count; ++j) {
     double* const row = sum + j * count;
-    for (int r = 0; r < pairs; r += 2) {
-      const std::array<const double*, 4> from = {v[r], u[r], v[r + 1], u[r + 1]};
-      const std::array<double, 4> by = {u[r][j], v[r][j], u[r + 1][j], v[r + 1][j]};
+    for (int r = 0; r < pairs; r += 4) {
+      const std::array<const double*, 4> from = {v[r], v[r + 1], v[r + 2], v[r + 3]};
+      const std::array<double, 4> by = {u[r][j], u[r + 1][j], u[r + 2][j], u[r + 3][j]};
 #pragma omp simd
       for (int l = 0; l < count; ++l) {
         row[l] += by[0] * from[0][l] + by[1] * from[1][l] + by[2] * from[2][l] + by[3] * from[3][l];
@@ -59,6 +59,14 @@ HINDSIGHT_VECTORIZED
 void add_multiple(int count, double factor, const double* source, double* target) {
 #pragma omp simd
   for (int l = 0; l < count; ++l) target[l] += factor * source[l];
+}
+
+void complete_hessian(int count, const double* half, Rows hessian) {
+  for (int i = 0; i < count; ++i) {
+    for (int j = 0; j < count; ++j) {
+      hessian[i * count + j][0] = half[i * count + j] + half[j * count + i];
+    }
+  }
 }
 
 SparseSystem::SparseSystem(const Model& model, std::span<const Expr> values, int order)
@@ -104,7 +112,7 @@ void SparseSystem::linearize(const double* point, const Known& known, double* va
 }
 
 void SparseSystem::add_curvature(const double* point, const Known& known, const double* weights,
-                                 int count, ConstRows tangents, double* hessian) {
+                                 int count, ConstRows tangents, double* half) {
   second_(
       1,
       {ConstRows(point), ConstRows(point + algebraic_start_), ConstRows(point + disturbance_start_),
@@ -112,7 +120,7 @@ void SparseSystem::add_curvature(const double* point, const Known& known, const 
       {Rows{second_entries_.data(), 1}});
   for (std::size_t k = 0; k < second_pattern_.size();) {
     int pairs = 0;
-    for (; pairs < kPairs && (k < second_pattern_.size() || pairs % 2 == 1); ++pairs) {
+    for (; pairs < kPairs && (k < second_pattern_.size() || pairs % 4 != 0); ++pairs) {
       std::fill_n(left_[pairs], count, 0.0);
       std::fill_n(right_[pairs], count, 0.0);
       if (k == second_pattern_.size()) continue;
@@ -122,7 +130,7 @@ void SparseSystem::add_curvature(const double* point, const Known& known, const 
         add_multiple(count, second_entries_[k], tangents[second_pattern_[k].column], right_[pairs]);
       }
     }
-    add_outer_products(pairs, count, left_, right_, hessian);
+    add_outer_products(pairs, count, left_, right_, half);
   }
 }
 

@@ -35,10 +35,10 @@ class SparseSystem {
 
   void evaluate(const double* point, const Known& known, double* values);
   void linearize(const double* point, const Known& known, double* values, double* entries);
-  // Adds T' H T to the column-major `hessian`, where H is the Hessian of the weighted sum of the
-  // values, and T, `tangents`, is the point's derivative in `count` directions.
+  // Adds to `half` a matrix that, plus its transpose, is T' H T. H is the Hessian of the weighted
+  // sum of the values, and T, `tangents`, is the point's derivative in `count` directions.
   void add_curvature(const double* point, const Known& known, const double* weights, int count,
-                     ConstRows tangents, double* hessian);
+                     ConstRows tangents, double* half);
 
  private:
   int size_;
@@ -53,6 +53,9 @@ class SparseSystem {
   Batch left_;
   Batch right_;
 };
+
+// Writes `half` plus its transpose to lane 0.
+void complete_hessian(int count, const double* half, Rows hessian);
 
 // target += factor * source, over `count` lanes.
 void add_multiple(int count, double factor, const double* source, double* target);

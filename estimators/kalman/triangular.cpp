@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 #include "estimators/kalman/products.hpp"
 
@@ -16,6 +17,8 @@ constexpr int kEliminationPanel = 4;
 constexpr double kTiny = 1e-300;
 // The share of a variance that is rounding error once the rest has been subtracted.
 constexpr double kRounding = 1e-14;
+// The most that a root may add to a variance, as a share of it.
+constexpr double kInflation = 1e-11;
 
 // Makes rows `first` to `last` orthogonal to one another.
 void factor_panel(int first, int last, int lanes, Rows array, std::span<const double> floors,
@@ -81,6 +84,49 @@ void Triangularizer::remove_panel(int first, int rows, int lanes, Rows array, Ro
   }
   fill_rows(kPanel, later, 0, lower.from(first, last));
   add_product({later, kPanel, lanes}, -1, Strided::by_columns(shares_), panel, array.from(last, 0));
+}
+
+CovarianceRoot::CovarianceRoot(int size)
+    : size_(size),
+      covariance_(size, size),
+      columns_(size, size),
+      left_(size),
+      triangularizer_(size, size) {}
+
+void CovarianceRoot::take(Rows matrix) {
+  copy_rows(size_, size_, matrix, covariance_);
+  eliminate(size_, size_, matrix);
+  bool inflated = false;
+  for (int i = 0; i < size_; ++i) {
+    for (int j = 0; j < i; ++j) matrix[i][j] = std::exchange(matrix[j][i], 0);
+    inflated = inflated || dot(i + 1, matrix[i], matrix[i]) > (1 + kInflation) * covariance_[i][i];
+  }
+  if (inflated) take_with_pivots(matrix);
+}
+
+// Pivots on the largest share of variance left, which does not depend on the units.
+void CovarianceRoot::take_with_pivots(Rows root) {
+  for (int i = 0; i < size_; ++i) left_[i] = covariance_[i][i];
+  const auto share = [&](int i) { return left_[i] > kTiny ? left_[i] / covariance_[i][i] : 0; };
+  int rank = 0;
+  for (; rank < size_; ++rank) {
+    int pivot = 0;
+    for (int i = 1; i < size_; ++i) pivot = share(i) > share(pivot) ? i : pivot;
+    if (share(pivot) <= kRounding) break;
+    double* const column = columns_[rank];
+    std::copy_n(covariance_[pivot], size_, column);
+    add_product({1, rank, size_}, -1, Strided::by_columns(columns_.from(0, pivot)), columns_,
+                columns_.from(rank, 0));
+    const double scale = 1 / std::sqrt(left_[pivot]);
+    for (int i = 0; i < size_; ++i) {
+      column[i] = left_[i] > 0 ? scale * column[i] : 0;
+      left_[i] -= column[i] * column[i];
+    }
+    left_[pivot] = 0;
+  }
+  for (int i = 0; i < size_; ++i) left_[i] = kRounding * std::abs(covariance_[i][i]);
+  transpose(rank, size_, columns_, covariance_);
+  triangularizer_.factor(size_, rank, covariance_, left_, root);
 }
 
 void eliminate(int rows, int lanes, Rows system) {

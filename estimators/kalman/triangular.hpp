@@ -26,6 +26,25 @@ class Triangularizer {
   Batch shares_;
 };
 
+// The lower triangular root of a covariance. Where that is singular to rounding, Cholesky's method
+// can divide noise by noise and inflate later variances; then it is done again with pivots.
+class CovarianceRoot {
+ public:
+  explicit CovarianceRoot(int size);
+
+  // In place. A variable that depends on those before it gets a column of zeros.
+  void take(Rows matrix);
+
+ private:
+  void take_with_pivots(Rows root);
+
+  int size_;
+  Batch covariance_;
+  Batch columns_;
+  std::vector<double> left_;  // Of each variance.
+  Triangularizer triangularizer_;
+};
+
 // Cholesky's method on [C | B], for C symmetric of rows by rows and `lanes` lanes in all. It leaves
 // [U | inverse(U') B], with U upper triangular and U' U = C. A row that depends on those before it
 // becomes zero.

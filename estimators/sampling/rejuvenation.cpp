@@ -4,12 +4,12 @@
 #include <cmath>
 
 #include "estimators/kalman/products.hpp"
-#include "estimators/kalman/triangular.hpp"
 
 namespace hindsight {
 
 Rejuvenation::Rejuvenation(const Model& model, int lanes)
     : size_(model.size()),
+      root_(size_),
       factor_(size_, size_),
       draws_(size_, lanes),
       moved_(size_, lanes),
@@ -36,7 +36,7 @@ double Rejuvenation::needed_bandwidth(double bandwidth, const Estimate& moments)
 void Rejuvenation::apply(double bandwidth, const Estimate& moments, Feasibility& feasibility,
                          const Conditions& at, RandomStream& stream, int count, Rows points) {
   copy_rows(size_, size_, ConstRows(moments.covariance.data(), size_), factor_);
-  eliminate(size_, size_, factor_);
+  root_.take(factor_);
   const double shrinkage = std::sqrt(1 - bandwidth * bandwidth);
   const int chunk = static_cast<int>(moved_.lanes());
   for (int first = 0; first < count; first += chunk) {
@@ -50,7 +50,7 @@ void Rejuvenation::apply(double bandwidth, const Estimate& moments, Feasibility&
 #pragma omp simd
       for (int lane = 0; lane < lanes; ++lane) to[lane] = mean + shrinkage * (from[lane] - mean);
     }
-    add_product({size_, size_, lanes}, bandwidth, Strided::by_columns(factor_), draws_, moved_);
+    add_product({size_, size_, lanes}, bandwidth, Strided::by_rows(factor_), draws_, moved_);
     double* const verdicts = verdicts_.data();
     std::fill_n(verdicts, lanes, 0.0);
     feasibility.exclude(at, lanes, moved_, verdicts);

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "estimators/estimator.hpp"
+#include "estimators/kalman/triangular.hpp"
 #include "estimators/sampling/feasibility.hpp"
 
 namespace hindsight {
@@ -26,6 +27,7 @@ class Rejuvenation {
  private:
   int size_;
   std::vector<double> noise_variances_;
+  CovarianceRoot root_;
   Batch factor_;
   Batch draws_;
   Batch moved_;

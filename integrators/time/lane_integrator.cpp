@@ -64,6 +64,9 @@ bool LaneIntegrator::run_scheme(Scheme& scheme, const LaneInterval& interval, Go
   if (!begin(interval, goal)) return false;
   if (interval.length == 0) return true;
   scheme.reset();
+  // A record must take the steps that the tangents took.
+  const bool with_tangents =
+      goal == Goal::kTangents || (goal == Goal::kRecord && scheme.judges_tangents());
   Progress progress{0, std::ceil(1 / scheme.longest_step())};
   for (int attempt = 0; attempt < kMostAttempts; ++attempt) {
     if (attempt >= kSettlingAttempts && progress.steps_left > most_steps_left) return false;
@@ -71,11 +74,11 @@ bool LaneIntegrator::run_scheme(Scheme& scheme, const LaneInterval& interval, Go
     scheme.step.known.time += progress.done * interval.length;
     scheme.step.length = progress.step() * interval.length;
     double error = scheme.attempt(point_.data());
-    if (goal != Goal::kValues && error <= 1)
+    if (with_tangents && error <= 1)
       error += scheme.linearize() ? scheme.push_tangents(tangents_) : NAN;
     if (!progress.judge(error, scheme.longest_step())) continue;
     std::copy_n(scheme.result(), equations_, point_.begin());
-    if (goal != Goal::kValues) scheme.swap_result_tangents(tangents_);
+    if (with_tangents) scheme.swap_result_tangents(tangents_);
     if (goal == Goal::kRecord) {
       if (recorded_ == record_.size()) record_.emplace_back();
       record_[recorded_++] = scheme.step;
@@ -119,13 +122,13 @@ bool LaneIntegrator::curvature(const LaneInterval& interval, ConstRows weights, 
     reset_tangents();
     for (std::size_t k = 0; k < recorded_; ++k) {
       scheme->step = record_[k];
-      scheme->linearize();
+      if (k > 0) scheme->linearize();  // The backward pass ended at the first step.
       scheme->push_tangents(tangents_);
       scheme->add_curvature(&multipliers_[k * each], hessian_.data());
       scheme->swap_result_tangents(tangents_);
     }
   }
-  copy_rows(columns_ * columns_, 1, ConstRows(hessian_.data()), hessian);
+  complete_hessian(columns_, hessian_.data(), hessian);
   return scheme != nullptr;
 }
 

@@ -87,8 +87,14 @@ class RadauScheme final : public Scheme {
     if (sides_.rows() == 0) sides_ = Batch(kStages * equations_, columns_);
     for (int j = 0; j < kStages; ++j) {
       const Rows side = sides_.from(j * equations_, 0);
-      std::fill_n(side.data, equations_ * columns_, 0.0);
-      for (int i = 0; i < size_; ++i) add_multiple(columns_, start_weight(j), start[i], side[i]);
+      const double weight = start_weight(j);
+      for (int i = 0; i < size_; ++i) {
+        const double* const from = start[i];
+        double* const to = side[i];
+#pragma omp simd
+        for (int l = 0; l < columns_; ++l) to[l] = weight * from[l];
+      }
+      std::fill_n(side[size_], (equations_ - size_) * columns_, 0.0);
       const double* entry = entries(j);
       for (const auto [row, column] : system_.pattern()) {
         if (column >= equations_) side[row][column - equations_ + size_] += *entry;
@@ -100,6 +106,8 @@ class RadauScheme final : public Scheme {
       std::copy_n(sides_[j * equations_], equations_ * columns_, tangents_[j][0]);
     return 0;
   }
+
+  bool judges_tangents() const override { return false; }
 
   void pull_adjoint(double* weights, double* multipliers) override {
     std::fill_n(multipliers, multiplier_count(), 0.0);

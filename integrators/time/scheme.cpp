@@ -40,10 +40,10 @@ bool Scheme::linearize() {
   return true;
 }
 
-void Scheme::add_curvature(const double* multipliers, double* hessian) {
+void Scheme::add_curvature(const double* multipliers, double* half) {
   for (int j = 0; j < stages_; ++j) {
     system_.add_curvature(stage(j), known_at(j), multipliers + j * equations_, columns_,
-                          tangents_[j], hessian);
+                          tangents_[j], half);
   }
 }
 

@@ -6,7 +6,7 @@
 //
 //   sum over j of Z[j]' Hessian(m[j]' system)(stage j) Z[j]
 //
-// to the Hessian of a weighted sum of the final state.
+// to the Hessian of a weighted sum of the final state. It is kept as a half, as in SparseSystem.
 #pragma once
 
 #include <memory>
@@ -39,10 +39,11 @@ class Scheme {
   virtual bool linearize();
   // From the tangents at the start to those of each stage. Returns their squared error.
   virtual double push_tangents(ConstRows start) = 0;
+  virtual bool judges_tangents() const { return true; }
   // From the weights of the result to those of the start, and the multipliers of each stage.
   virtual void pull_adjoint(double* weights, double* multipliers) = 0;
 
-  void add_curvature(const double* multipliers, double* hessian);
+  void add_curvature(const double* multipliers, double* half);
   int multiplier_count() const { return stages_ * equations_; }
   const double* result() const { return &step.stages[(stages_ - 1) * point_size_]; }
   // Lets `tangents` have the result's, in exchange for its own storage.

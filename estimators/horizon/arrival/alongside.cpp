@@ -114,7 +114,7 @@ class Alongside : public ArrivalCost {
   }
 
  private:
-  bool take_prediction(int step, Arrival& next) const {
+  bool take_prediction(int step, Arrival& next) {
     const double* const row = predictions_.at(step);
     std::copy_n(row, size_, next.mean.begin());
     std::copy_n(row + size_, size_ * size_, next.root.begin());
@@ -122,7 +122,7 @@ class Alongside : public ArrivalCost {
       if (!model_.costs().is_constant(i)) continue;
       for (int j = 0; j < size_; ++j) next.root[i * size_ + j] = next.root[j * size_ + i] = 0;
     }
-    if (!take_root(next)) return false;
+    if (!marginal_.take_root(next)) return false;
     model_.costs().add_parameter_prior(next);
     return true;
   }

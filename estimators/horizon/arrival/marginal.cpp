@@ -1,14 +1,14 @@
 #include "estimators/horizon/arrival/marginal.hpp"
 
 #include <algorithm>
-#include <utility>
-
-#include "estimators/kalman/triangular.hpp"
 
 namespace hindsight::horizon {
 
 Marginal::Marginal(WindowModel& model)
-    : model_(model), front_(model.layout()), uncertainty_(model.layout()) {}
+    : model_(model),
+      front_(model.layout()),
+      uncertainty_(model.layout()),
+      root_(model.layout().variables) {}
 
 Window& Marginal::load(const Window& window) {
   front_.assign_front(window, 2);
@@ -31,18 +31,13 @@ bool Marginal::integrate(bool curved, Arrival& next, const double* slopes) {
   return take_root(next);
 }
 
-bool take_root(Arrival& arrival) {
+bool Marginal::take_root(Arrival& arrival) {
   const auto is_finite = [](double value) { return std::isfinite(value); };
   if (!std::all_of(arrival.mean.begin(), arrival.mean.end(), is_finite) ||
       !std::all_of(arrival.root.begin(), arrival.root.end(), is_finite)) {
     return false;
   }
-  const int size = static_cast<int>(arrival.mean.size());
-  const Rows root = {arrival.root.data(), size};
-  eliminate(size, size, root);
-  for (int i = 0; i < size; ++i) {
-    for (int j = 0; j < i; ++j) root[i][j] = std::exchange(root[j][i], 0);
-  }
+  root_.take({arrival.root.data(), front_.layout.variables});
   std::fill(arrival.costs.begin(), arrival.costs.end(), &ScalarCost::standard_normal());
   arrival.has_parameter_prior = false;
   return true;

@@ -5,6 +5,7 @@
 
 #include "estimators/horizon/uncertainty.hpp"
 #include "estimators/horizon/window_model.hpp"
+#include "estimators/kalman/triangular.hpp"
 
 namespace hindsight::horizon {
 
@@ -19,17 +20,17 @@ class Marginal {
   bool integrate(bool curved, Arrival& next, const double* slopes = nullptr);
   // Of the stage that was integrated out, up to a constant.
   double log_evidence() const { return -cost_ - uncertainty_.log_determinant(front_) / 2; }
+  // Makes `arrival` the normal whose mean it holds, and whose covariance it holds in place of a
+  // root. Returns false unless both are finite.
+  bool take_root(Arrival& arrival);
 
  private:
   WindowModel& model_;
   Window front_;
   Linearization equations_;
   Uncertainty uncertainty_;
+  CovarianceRoot root_;
   double cost_ = 0;
 };
-
-// Makes `arrival` the normal whose mean it holds, and whose covariance it holds in place of a root.
-// Returns false unless both are finite.
-bool take_root(Arrival& arrival);
 
 }  // namespace hindsight::horizon

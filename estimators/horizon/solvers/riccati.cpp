@@ -86,7 +86,11 @@ class Sweep {
     Scratch local;
     double* const matrix = scratch(local, factors);
     double* const product = matrix + size * size;
-    for (int stage = window.last(); stage >= 0; --stage) {
+    const int filled =
+        !kFixed && m == 0 && blend == 0
+            ? factors.noise_free.fill(window, equations, weights, factors.costs_to_go.data())
+            : window.stages;
+    for (int stage = filled - 1; stage >= 0; --stage) {
       const double* const own = weights + layout.state(stage);
       std::fill_n(matrix, size * size, 0.0);
       if (blend != 0) add_scaled(size * size, blend, equations.curvature(stage), matrix);
@@ -111,7 +115,11 @@ class Sweep {
     }
     std::fill_n(matrix, n * n, 0.0);
     for (int i = 0; i < n; ++i) matrix[i * n + i] = weights[i];
-    add_congruent(n, n, factors.costs_to_go.data(), window.arrival.root.data(), product, matrix);
+    if (!kFixed && filled == 0) {
+      factors.noise_free.add_at_arrival(window, matrix);
+    } else {
+      add_congruent(n, n, factors.costs_to_go.data(), window.arrival.root.data(), product, matrix);
+    }
     return eliminate(n, n, matrix, factors.arrival_rows.data());
   }
 
@@ -142,6 +150,9 @@ class Sweep {
       }
     };
     widen(n, n, factors.arrival_rows.data(), joint);
+    if (!kFixed && m == 0 && !all && variances == nullptr) {
+      return push(n, factors.noise_free.last_state_map(window, equations));
+    }
     for (int i = 0; variances != nullptr && i < n; ++i) variances[i] = joint[i * n + i];
     push(n, window.arrival.root.data());
     for (int stage = 0;; ++stage) {

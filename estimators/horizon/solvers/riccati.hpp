@@ -11,6 +11,7 @@
 
 #include <vector>
 
+#include "estimators/horizon/solvers/noise_free.hpp"
 #include "estimators/horizon/window.hpp"
 
 namespace hindsight::horizon {
@@ -22,6 +23,7 @@ struct RiccatiFactors {
   std::vector<double> arrival_rows;
   std::vector<double> noise_rows;
   std::vector<double> scratch;
+  NoiseFreeSweep noise_free;
 };
 
 // Each has one entry a term.

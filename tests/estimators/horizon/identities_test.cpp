@@ -24,6 +24,29 @@ TEST(MheIdentities, LinearMheIsTheKalmanFilterAtAnyHorizon) {
   }
 }
 
+// Mixing without process noise leaves a covariance that is singular to rounding. The longer horizon
+// has more measurements than the noise-free sweep carries as single forms.
+TEST(MheIdentities, MheIsTheKalmanFilterOnALargeModelWithoutProcessNoise) {
+  const ModelPtr model =
+      ModelText{.states = "x[30]",
+                .outputs = "y[2]",
+                .equations =
+                    "for i in 1..30: next(x[i]) = 0.5 * x[i] + 0.25 * x[wrap(i + 1, 30)]"
+                    " + 0.25 * x[wrap(i - 1, 30)]\ny[1] = x[1]\ny[2] = x[9] - x[20]",
+                .prior = {{"x", "normal(1, 2)"}},
+                .measurement = {{"y", "normal(0, 0.5)"}}}
+          .build();
+  const Record record = simulate(*model, std::vector(30, 2.0), 60, 0);
+  const Estimates expected = run_filter(*make_ekf(model, {}), record);
+  for (const char* arrival : {"smoothing", "ekf"}) {
+    for (const double horizon : {3, 12}) {
+      SCOPED_TRACE(arrival + std::to_string(horizon));
+      const Options options = with({{"horizon", horizon}, {"arrival", arrival}});
+      expect_same_moments(run_mhe(model, options, record).estimates, expected, 1e-5);
+    }
+  }
+}
+
 TEST(MheIdentities, LinearSmoothingIsTheSameWhereverItIsLinearized) {
   ModelText text = linear_pair();
   text.constraints = {"a <= 1.5", "a + b >= 0"};
