@@ -94,6 +94,7 @@ struct SparseLu::Implementation {
         column_order(order),
         row_scales(order),
         inverse_pivots(order),
+        in_place(order),
         block(static_cast<std::size_t>(order) * kBlock) {
     std::map<std::pair<int, int>, int> slots;
     for (const Position& position : pattern) slots[{position.column, position.row}] = 0;
@@ -162,6 +163,7 @@ struct SparseLu::Implementation {
   std::vector<int> column_order;
   std::vector<double> row_scales;  // In the order of the pivots.
   std::vector<double> inverse_pivots;
+  std::vector<Row> in_place;
   std::vector<double> block;
 };
 
@@ -194,14 +196,20 @@ bool SparseLu::refactor(std::span<const double> values) {
 
 void SparseLu::solve(int count, Rows sides) {
   Implementation& lu = *implementation_;
+  for (int i = 0; i < lu.size; ++i) lu.in_place[i] = {sides[i], 1, sides[i]};
+  solve(count, lu.in_place);
+}
+
+void SparseLu::solve(int count, std::span<const Row> rows) {
+  Implementation& lu = *implementation_;
   if (count <= 4) {
     const Rows by_side{lu.block.data(), lu.size};
     for (int i = 0; i < lu.size; ++i) {
-      for (int l = 0; l < count; ++l) by_side[l][i] = sides[i][l];
+      for (int l = 0; l < count; ++l) by_side[l][i] = rows[i].weight * rows[i].side[l];
     }
     klu_solve(lu.symbolic, lu.numeric, lu.size, count, by_side.data, &lu.common);
     for (int i = 0; i < lu.size; ++i) {
-      for (int l = 0; l < count; ++l) sides[i][l] = by_side[l][i];
+      for (int l = 0; l < count; ++l) rows[i].solution[l] = by_side[l][i];
     }
     return;
   }
@@ -209,16 +217,17 @@ void SparseLu::solve(int count, Rows sides) {
   const Rows block{lu.block.data(), kBlock};
   for (int first = 0; first < count; first += kBlock) {
     const int lanes = std::min(kBlock, count - first);
+    if (lanes < kBlock) std::fill(lu.block.begin(), lu.block.end(), 0.0);
     for (int i = 0; i < lu.size; ++i) {
-      const double* side = sides[lu.row_order[i]] + first;
-      const double scale = 1 / lu.row_scales[i];
+      const Row& row = rows[lu.row_order[i]];
+      const double scale = row.weight / lu.row_scales[i];
 #pragma omp simd
-      for (int l = 0; l < lanes; ++l) block[i][l] = side[l] * scale;
-      std::fill(block[i] + lanes, block[i] + kBlock, 0.0);
+      for (int l = 0; l < lanes; ++l) block[i][l] = row.side[first + l] * scale;
     }
     substitute(lu.lower_by_rows, lu.upper_by_rows, lu.inverse_pivots, block.data);
-    for (int i = 0; i < lu.size; ++i)
-      std::copy_n(block[i], lanes, sides[lu.column_order[i]] + first);
+    for (int i = 0; i < lu.size; ++i) {
+      std::copy_n(block[i], lanes, rows[lu.column_order[i]].solution + first);
+    }
   }
 }
 

@@ -16,6 +16,13 @@ struct Position {
 
 class SparseLu {
  public:
+  // One row of all right sides, which is `weight` times `side`, and where that row's solutions go.
+  struct Row {
+    const double* side = nullptr;
+    double weight = 1;
+    double* solution = nullptr;
+  };
+
   // Entries at the same position add up.
   SparseLu(int size, std::span<const Position> pattern);
   SparseLu(SparseLu&&) noexcept;
@@ -28,6 +35,7 @@ class SparseLu {
   bool refactor(std::span<const double> values);
   // In place; each lane is a right side.
   void solve(int count, Rows sides);
+  void solve(int count, std::span<const Row> rows);
   void solve_transposed(std::span<double> side);
 
  private:

@@ -41,7 +41,7 @@ def horizon(length: int) -> Settings:
     return {
         "estimator.it.method": "mhe",
         "estimator.it.horizon": length,
-        "simulate.steps": 3000,
+        "simulate.steps": 10_000,
         "simulate.runs": max(1, 100 // length),
     }
 
@@ -66,7 +66,7 @@ def grid(side: int) -> Settings:
 
 
 def run(bench: Bench) -> list[Table]:
-    horizons = {length: horizon(length) for length in [5, 20, 80, 320]}
+    horizons = {length: horizon(length) for length in [10, 100, 1000]}
     clouds = {10**power: particles(10**power) for power in range(3, 7)}
     grids = {side**2: grid(side) for side in [200, 400, 800]}
     return [

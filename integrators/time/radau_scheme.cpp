@@ -53,7 +53,9 @@ class RadauScheme final : public Scheme {
         filter_(equations_, newton_pattern(system, size_, 1)),
         change_(kStages * equations_),
         shifted_(point_size_),
-        error_(equations_) {
+        error_(equations_),
+        zeros_(columns_),
+        rows_(kStages * equations_) {
     for (const double guess : model.algebraic_guess)
       floors_.push_back(1e-4 * (guess != 0 ? std::abs(guess) : 1.0));
     matrix_.reserve(kStages * (system.pattern().size() + kStages * size_));
@@ -84,26 +86,23 @@ class RadauScheme final : public Scheme {
 
   double push_tangents(ConstRows start) override {
     ensure_tangents();
-    if (sides_.rows() == 0) sides_ = Batch(kStages * equations_, columns_);
     for (int j = 0; j < kStages; ++j) {
-      const Rows side = sides_.from(j * equations_, 0);
-      const double weight = start_weight(j);
-      for (int i = 0; i < size_; ++i) {
-        const double* const from = start[i];
-        double* const to = side[i];
-#pragma omp simd
-        for (int l = 0; l < columns_; ++l) to[l] = weight * from[l];
+      SparseLu::Row* const rows = &rows_[j * equations_];
+      for (int i = 0; i < equations_; ++i) {
+        rows[i] = {i < size_ ? start[i] : zeros_.data(), start_weight(j), tangents_[j][i]};
       }
-      std::fill_n(side[size_], (equations_ - size_) * columns_, 0.0);
+      // A row that a disturbance enters is written out, in the place of its solution.
       const double* entry = entries(j);
-      for (const auto [row, column] : system_.pattern()) {
-        if (column >= equations_) side[row][column - equations_ + size_] += *entry;
-        ++entry;
+      for (const auto [i, column] : system_.pattern()) {
+        const double slope = *entry++;
+        if (column < equations_) continue;
+        SparseLu::Row& row = rows[i];
+        for (int l = 0; l < columns_; ++l) row.solution[l] = row.weight * row.side[l];
+        row.solution[column - equations_ + size_] += slope;
+        row = {row.solution, 1, row.solution};
       }
     }
-    newton_.solve(columns_, sides_);
-    for (int j = 0; j < kStages; ++j)
-      std::copy_n(sides_[j * equations_], equations_ * columns_, tangents_[j][0]);
+    newton_.solve(columns_, rows_);
     return 0;
   }
 
@@ -205,7 +204,8 @@ class RadauScheme final : public Scheme {
   std::vector<double> change_;
   std::vector<double> shifted_;
   std::vector<double> error_;
-  Batch sides_;
+  std::vector<double> zeros_;
+  std::vector<SparseLu::Row> rows_;
 };
 
 }  // namespace

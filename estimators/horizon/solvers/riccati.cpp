@@ -202,7 +202,7 @@ class Sweep {
         }
       }
     } else {
-      constexpr int kStrip = 64;
+      constexpr int kStrip = 32;
       std::fill_n(product, inner * outer, 0.0);
       add_product({inner, inner, outer}, 1, {middle, inner, 1}, ConstRows(map, outer),
                   {product, outer});
