@@ -43,7 +43,8 @@ class Coordinator {
     try {
       for (int job = 0; job < workload_.size(); ++job) begin(job);
       const Dispatcher::Hooks hooks = {std::bind_front(&Coordinator::merge, this),
-                                       std::bind_front(&Coordinator::tick, this)};
+                                       std::bind_front(&Coordinator::tick, this),
+                                       std::bind_front(&ProgressMeter::follow_run, &progress_)};
       Dispatcher(world_, workload_, std::move(backlogs_), hooks, folder_.manifest()).run();
     } catch (const Stopped&) {
       checkpoint();
@@ -168,7 +169,7 @@ class Coordinator {
 
   ProgressReport report() const {
     ProgressReport report = progress_.report(world_.size());
-    report.activity = activity_;
+    if (!activity_.empty()) report.activity = activity_;
     return report;
   }
 

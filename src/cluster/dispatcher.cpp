@@ -39,8 +39,12 @@ void Dispatcher::run() {
       const Assignment own = take_unit();
       employ_idle_ranks();
       const Unit& unit = own.unit;
-      UnitResult result =
-          workload_.study(unit.job).compute(unit.series, unit.first, unit.count, [&] { serve(); });
+      Study& study = workload_.study(unit.job);
+      UnitResult result = study.compute(unit.series, unit.first, unit.count, [&] {
+        if (unit.count == 1) hooks_.follow_run(study.share_of_run(), seconds_now() - own.since);
+        serve();
+      });
+      hooks_.follow_run(0, 0);
       const double began = seconds_now();
       accept(own, std::move(result));
       manifest_.root_seconds += seconds_now() - began;

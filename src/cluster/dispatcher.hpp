@@ -31,6 +31,8 @@ class Dispatcher {
     std::function<void(const Unit&, UnitResult, double seconds)> merge;
     // Called often, and never during a merge.
     std::function<void()> tick;
+    // How far the root has come in a unit of one run, and in what time. Zero once it has none.
+    std::function<void(double share, double seconds)> follow_run;
   };
 
   // The root's time to receive, merge and write units is added to the manifest.

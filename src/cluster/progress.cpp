@@ -57,6 +57,11 @@ void ProgressMeter::add(int series, std::int64_t runs, double seconds) {
   own.seconds += seconds;
 }
 
+void ProgressMeter::follow_run(double share, double seconds) {
+  run_share_ = share;
+  run_seconds_ = share > 0 ? seconds : 0;
+}
+
 ProgressReport ProgressMeter::report(int ranks) const {
   ProgressReport report;
   report.seconds_left = 0;
@@ -64,11 +69,15 @@ ProgressReport ProgressMeter::report(int ranks) const {
     report.done += series.done;
     report.total += series.total;
     if (series.done == series.total) continue;
+    const bool follows = &series == series_.data();
+    const double share = follows ? run_share_ : 0;
     // NaN while a series has no pace yet.
+    const double pace =
+        (series.seconds + (follows ? run_seconds_ : 0)) / (series.timed_runs + share);
     const auto left = static_cast<double>(series.total - series.done);
-    report.seconds_left +=
-        left * (series.seconds / series.timed_runs) / std::min<double>(ranks, left);
+    report.seconds_left += (left - share) * pace / std::min<double>(ranks, left);
   }
+  if (run_seconds_ > 1) report.activity = fmt::format("a run is at {:.0f} %", 100 * run_share_);
   return report;
 }
 

@@ -31,6 +31,8 @@ class ProgressMeter {
   void expect(int series, std::int64_t runs);
   // Without `seconds`, the runs were done before this process began.
   void add(int series, std::int64_t runs, double seconds = kNoValue);
+  // Of a run of the estimators that is under way. A recording is one run, however long.
+  void follow_run(double share, double seconds);
   ProgressReport report(int ranks) const;
 
  private:
@@ -42,6 +44,8 @@ class ProgressMeter {
   };
 
   std::vector<Series> series_;
+  double run_share_ = 0;
+  double run_seconds_ = 0;
 };
 
 }  // namespace hindsight

@@ -103,6 +103,7 @@ UnitResult Study::compute(int series, std::int64_t first, std::int64_t count, co
   if (series == 0) result.tally = empty_tally();
   OwnTiles tiles(pulse);
   for (std::int64_t run = first; run < first + count; ++run) {
+    share_of_run_ = 0;
     pulse();
     if (series == 0) {
       add_estimator_run(run, result, pulse);
@@ -188,6 +189,7 @@ void Study::step_through(const Record& record, const Pulse& pulse) {
         static_cast<int>(std::clamp<double>(fitting, 1, std::min(2 * stretch_, longest_stretch_)));
     if (exact_ != nullptr && step >= layout_.rules.skip) judge_others();
     step = end;
+    share_of_run_ = static_cast<double>(step) / record.steps();
     pulse();
   }
 }

@@ -32,6 +32,8 @@ class Study {
 
   // See units.hpp for the series.
   UnitResult compute(int series, std::int64_t first, std::int64_t count, const Pulse& pulse);
+  // During compute(): how much of the estimators' current run is done.
+  double share_of_run() const { return share_of_run_; }
   // Run 0 of a density, with its summary and its files.
   DensityResult compute_in_full(int density, TileSharing& sharing);
   // What a step of an estimator takes here, from at most about `budget` seconds of run 0.
@@ -51,6 +53,7 @@ class Study {
   std::vector<std::unique_ptr<Runner>> runners_;
   std::vector<DensityTask> densities_;
   Runner* exact_ = nullptr;
+  double share_of_run_ = 0;
   int stretch_ = 1;
   int longest_stretch_;
   std::vector<RunScore> run_scores_;
