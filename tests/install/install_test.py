@@ -4,7 +4,14 @@ import os
 import shutil
 import subprocess
 
-from tests.support.program import MPI_SETTINGS, PATIENCE, PROGRAM, ROOT, ProgramTest
+from tests.support.program import (
+    MPI_SETTINGS,
+    PATIENCE,
+    PROGRAM,
+    ROOT,
+    SANITIZER_SETTINGS,
+    ProgramTest,
+)
 
 FIRST_STEPS = """
 hindsight new batch_reactor
@@ -28,6 +35,7 @@ class Install(ProgramTest):
             folder.chmod(0o777)
         environment = {"PATH": f"{prefix}/bin:{os.environ['PATH']}", "HOME": home, "TMPDIR": home}
         environment |= {key: value for key, value in MPI_SETTINGS.items() if "ROOT" not in key}
+        environment |= SANITIZER_SETTINGS
         user = AS_NOBODY if os.geteuid() == 0 else []
         table = self.tool(*user, "sh", "-ec", FIRST_STEPS, cwd=empty, env=environment)
         self.assertRegex(table, r"\nMHE +0\.\d+")

@@ -13,6 +13,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = Path(os.environ.get("HINDSIGHT_PROGRAM", ROOT / "build/hindsight"))
 PATIENCE = 300  # Seconds after which a wait counts as a hang.
+# AddressSanitizer reserves terabytes, and holds on to freed memory.
+SANITIZER_SETTINGS = {key: os.environ[key] for key in ["ASAN_OPTIONS"] if key in os.environ}
+counts_memory = unittest.skipIf(SANITIZER_SETTINGS, "the sanitizer's memory would count")
 
 # Open MPI keeps to shared memory and the loopback interface.
 MPI_SETTINGS = {

@@ -4,7 +4,7 @@ import re
 import threading
 from pathlib import Path
 
-from tests.support.program import EKF, PARTICLES, WALK_MODEL, ProgramTest, estimator
+from tests.support.program import EKF, PARTICLES, WALK_MODEL, ProgramTest, counts_memory, estimator
 
 TANK = """
 [model]
@@ -101,6 +101,7 @@ class Stream(ProgramTest):
         done = self.call("stream", "job.toml", *huge, feed="t,y\n0,1\n5,1\n6,1\n", status=1)
         self.assertEqual([row["status"] for row in table(done.stdout)], ["ok", "diverged"])
 
+    @counts_memory
     def test_memory_is_flat_over_a_million_rows(self):
         process = self.start("stream", "job.toml")
 

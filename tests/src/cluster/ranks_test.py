@@ -1,6 +1,6 @@
 import shutil
 
-from tests.support.program import EKF, ROOT, WALK, WALK_MODEL, ProgramTest, simulate
+from tests.support.program import EKF, ROOT, WALK, WALK_MODEL, ProgramTest, counts_memory, simulate
 
 # Runs the program with these shell commands before it, on the rank that is named first.
 ON_RANK = '[ "$OMPI_COMM_WORLD_RANK" != "$0" ] || eval "$1"; shift; exec "$@"'
@@ -43,6 +43,7 @@ class Ranks(ProgramTest):
             message = self.refusal(*words)
             self.assertEqual(self.refusal(*words, ranks=3).count(message), 1)
 
+    @counts_memory
     def test_an_error_on_another_rank_ends_the_job_with_one_message(self):
         self.write("job.toml", WALK)
         words = ["run", "job.toml", "--set", "estimator.PF.particles=20000000"]

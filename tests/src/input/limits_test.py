@@ -2,7 +2,14 @@
 
 import resource
 
-from tests.support.program import EKF, WALK_MODEL, ProgramTest, estimator, simulate
+from tests.support.program import (
+    EKF,
+    SANITIZER_SETTINGS,
+    WALK_MODEL,
+    ProgramTest,
+    estimator,
+    simulate,
+)
 
 
 def cap_memory():
@@ -16,8 +23,7 @@ def with_equation(line):
 class Limits(ProgramTest):
     def check(self, job, status):
         self.write("job.toml", job)
-        # AddressSanitizer reserves terabytes.
-        cap = None if "ASAN_OPTIONS" in self.environment else cap_memory
+        cap = None if SANITIZER_SETTINGS else cap_memory
         return self.call("check", "job.toml", status=status, preexec_fn=cap)
 
     def test_refusals_name_the_limit(self):
