@@ -110,6 +110,7 @@ def speed_up(bench: Bench) -> None:
         ("grid points, reactor at step 40", f"{MODEL}{DENSITY}step = 40\nconstraints = []", 1),
         ("grid points, reactor with its constraints at step 6", f"{MODEL}{DENSITY}step = 6", 1),
         ("grid points, two-peaked sensor at step 30", f"{TWO_PEAKS}{DENSITY}step = 30", 1),
+        ("grid points, two-peaked sensor at step 100", f"{TWO_PEAKS}{DENSITY}step = 100", 1),
     ]:
         (bench.folder / "job.toml").write_text(job)
         compiling = [str(bench.program), "check", "job.toml"]
