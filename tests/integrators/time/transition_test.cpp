@@ -141,6 +141,20 @@ TEST(Transition, DerivativesOfALargeModel) {
       .expect_exact_derivatives(x);
 }
 
+// More directions than one block of the sparse solve takes, with two disturbances in one row.
+TEST(Transition, DerivativesOfALargeDae) {
+  Vector z;
+  for (int i = 0; i < 37; ++i) z.push_back(std::sin(i));
+  Stepper({.states = "x[35]",
+           .algebraic = "s",
+           .equations = "for i in 1..35: x[i]' = s * x[wrap(i + 1, 35)] - x[i] + d * x[i] + w\n"
+                        "0 = s^3 + s - x[1] * x[20] - 1",
+           .prior = {{"x", "normal(0, 1)"}},
+           .process = {{"d", "normal(0, 1)"}, {"w", "normal(0, 1)"}}},
+          0.2)
+      .expect_exact_derivatives(z);
+}
+
 TEST(Transition, ADaeEqualsTheOdeThatItHides) {
   Stepper dae(two_states("a' = -z + d\nb' = z * a\n0 = exp(z) - (1 + a^2)", "z"), 3);
   Stepper ode(two_states("z = log(1 + a^2)\na' = -z + d\nb' = z * a"), 3);
