@@ -96,7 +96,7 @@ def overhead(bench: Bench) -> None:
 
 
 def side_by_side(bench: Bench, job: str, runs: int) -> float:
-    """The time of two copies of a job that never talk, which no sharing of one can beat."""
+    """The time of two copies of a job that never talk, which shows what the machine allows."""
     copies = [Bench(bench.program, bench.folder / name, 1) for name in ("left", "right")]
     for copy in copies:
         copy.folder.mkdir(exist_ok=True)
