@@ -1,114 +1,100 @@
 #include "numerics/random/bulk_generator.hpp"
 
+#include <Random123/threefry.h>
+
+#include <algorithm>
 #include <cmath>
 #include <numbers>
+
+#include "numerics/dense/vector_math.hpp"
 
 namespace hindsight {
 namespace {
 
-using State = BulkGenerator::State;
+constexpr int kPairLanes = 16;  // Of the widest vector.
+constexpr int kMostPairs = 128;
 
-inline std::uint64_t next_bits(State& state) {
-  auto& [a, b, c, d] = state;
-  const std::uint64_t result = std::rotl(a + d, 23) + a;
-  const std::uint64_t shifted = b << 17;
-  c ^= a;
-  d ^= b;
-  b ^= c;
-  a ^= d;
-  c ^= shifted;
-  d = std::rotl(d, 45);
-  return result;
+// ln x, for x in (0, 1]: with x = 2^n m and m within a factor of root two of 1, by the series of
+// ln m = 2 atanh((m - 1) / (m + 1)).
+[[gnu::always_inline]] inline float log_of(float x) {
+  const auto bits = std::bit_cast<std::int32_t>(x);
+  const std::int32_t n =
+      (bits - std::bit_cast<std::int32_t>(std::numbers::sqrt2_v<float> / 2)) >> 23;
+  const auto m = std::bit_cast<float>(bits - (n << 23));
+  const float s = (m - 1) / (m + 1);
+  const float q = s * s;
+  return static_cast<float>(n) * std::numbers::ln2_v<float> +
+         s * (2 + q * (2.0F / 3 + q * (2.0F / 5 + q * (2.0F / 7))));
 }
 
-double bell(double x) { return std::exp(-x * x / 2); }
-
-struct Point {
-  double x = 0;
-  std::size_t layer = 0;
-};
-
-// Layers of equal area cover the bell. Layer i reaches out to edges_[i], and lies between
-// heights_[i] and heights_[i + 1]. The lowest is as much wider than the bell as the tail has area.
-class Ziggurat {
- public:
-  static constexpr int kLayers = 1024;
-
-  // Finds by bisection where the tail must begin for the layers to end at the top of the bell.
-  Ziggurat() {
-    double low = 3;
-    double high = 5;
-    for (int pass = 0; pass < 52; ++pass) {
-      const double middle = (low + high) / 2;
-      (stack_from(middle) ? high : low) = middle;
-    }
-    stack_from(high);
-    edges_[kLayers] = 0;
-    for (int i = 0; i < kLayers; ++i) scales_[i] = edges_[i] * 0x1p-63;
+// Stores `count` values, a multiple of kPairLanes, in each of the two arrays. Thirteen rounds of
+// Threefry pass BigCrush (Salmon et al., 2011).
+HINDSIGHT_VECTORIZED void draw_pairs(std::uint64_t key, std::uint64_t counter, int count,
+                                     double* __restrict firsts, double* __restrict seconds) {
+  const threefry2x32_key_t words = {
+      {static_cast<std::uint32_t>(key), static_cast<std::uint32_t>(key >> 32)}};
+  const auto low = static_cast<std::uint32_t>(counter);
+  const auto high = static_cast<std::uint32_t>(counter >> 32);
+  alignas(64) std::array<std::int32_t, kMostPairs> sizes;
+  alignas(64) std::array<std::int32_t, kMostPairs> turns;
+  alignas(64) std::array<float, kMostPairs> radii;
+  count = count / kPairLanes * kPairLanes;  // So that the compiler writes no loop for a rest.
+  // Short loops, so that the CPU overlaps their iterations.
+  for (int i = 0; i < count; ++i) {
+    const threefry2x32_ctr_t bits = threefry2x32_R(13, {{low + i, high}}, words);
+    sizes[i] = static_cast<std::int32_t>(bits.v[0]);
+    turns[i] = static_cast<std::int32_t>(bits.v[1]);
   }
-
-  Point place(std::uint64_t bits) const {
-    const std::size_t layer = bits % kLayers;
-    return {static_cast<double>(static_cast<std::int64_t>(bits)) * scales_[layer], layer};
+#pragma omp simd
+  for (int i = 0; i < count; ++i) {
+    const float signed_share = (static_cast<float>(sizes[i]) + 0.5F) * 0x1p-31F;
+    radii[i] = std::copysign(std::sqrt(-2 * log_of(std::abs(signed_share))), signed_share);
   }
-  // Whether the layer above reaches as far, so that the point lies under the bell at any height.
-  bool is_inner(Point point) const { return std::abs(point.x) < edges_[point.layer + 1]; }
-
-  // Finishes a draw that began with a point that is not inner.
-  [[gnu::noinline]] double settle(Point point, State& state) const {
-    const auto uniform = [&] { return to_unit_interval(next_bits(state)); };
-    for (; !is_inner(point); point = place(next_bits(state))) {
-      const auto [x, layer] = point;
-      while (layer == 0) {
-        const double beyond = -std::log(uniform()) / edges_[1];
-        if (uniform() < bell(beyond)) return std::copysign(edges_[1] + beyond, x);
-      }
-      if (std::lerp(heights_[layer], heights_[layer + 1], uniform()) < bell(x)) break;
-    }
-    return point.x;
+  // The radius has a sign, so half a turn is enough, over which Taylor's series are short.
+#pragma omp simd
+  for (int i = 0; i < count; ++i) {
+    const float x = static_cast<float>(turns[i]) * (std::numbers::pi_v<float> * 0x1p-32F);
+    const float q = -x * x;
+    const float sine =
+        1 + q * (1.0F / 6 + q * (1.0F / 120 +
+                                 q * (1.0F / 5040 + q * (1.0F / 362880 + q * (1.0F / 39916800)))));
+    const float cosine =
+        1 +
+        q * (0.5F + q * (1.0F / 24 + q * (1.0F / 720 + q * (1.0F / 40320 + q * (1.0F / 3628800)))));
+    // The products keep all their digits, so no two draws are the same.
+    firsts[i] = double{radii[i]} * cosine;
+    seconds[i] = double{radii[i]} * (x * sine);
   }
-
- private:
-  // False if the layers rise above the bell.
-  bool stack_from(double tail) {
-    const double area =
-        tail * bell(tail) + std::sqrt(std::numbers::pi / 2) * std::erfc(tail / std::numbers::sqrt2);
-    edges_[0] = area / bell(tail);
-    for (int i = 1; i <= kLayers; ++i) {
-      heights_[i] = heights_[i - 1] + area / edges_[i - 1];
-      if (heights_[i] > 1) return false;
-      edges_[i] = std::sqrt(-2 * std::log(heights_[i]));
-    }
-    return true;
-  }
-
-  std::array<double, kLayers + 1> edges_{};
-  std::array<double, kLayers + 1> heights_{};
-  std::array<double, kLayers> scales_{};  // From a signed integer to a layer's width.
-};
+}
 
 }  // namespace
 
-void BulkGenerator::uniforms(std::span<double> values) {
-  State state = state_;
-  for (double& value : values) value = to_unit_interval(next_bits(state));
-  state_ = state;
+void draw_bulk_uniforms(BulkSeed seed, std::span<double> values) {
+  auto& [a, b, c, d] = seed;
+  for (double& value : values) {
+    value = to_unit_interval(std::rotl(a + d, 23) + a);
+    const std::uint64_t shifted = b << 17;
+    c ^= a;
+    d ^= b;
+    b ^= c;
+    a ^= d;
+    c ^= shifted;
+    d = std::rotl(d, 45);
+  }
 }
 
-void BulkGenerator::normals(std::span<double> values) {
-  static const Ziggurat ziggurat;
-  State state = state_;  // A copy whose address is never taken stays in registers.
-#pragma GCC unroll 4
-  for (double& value : values) {
-    const Point point = ziggurat.place(next_bits(state));
-    value = point.x;
-    if (!ziggurat.is_inner(point)) [[unlikely]] {
-      state_ = state;
-      value = ziggurat.settle(point, state_);
-      state = state_;
-    }
-  }
-  state_ = state;
+void draw_bulk_normals(const BulkSeed& seed, std::span<double> values) {
+  constexpr std::size_t kMost = 2 * kMostPairs;
+  // Each piece has a range of counters of its own.
+  std::uint64_t counter = seed[1] / kMostPairs * kMostPairs;
+  for (; values.size() >= kMost; values = values.subspan(kMost), counter += kMostPairs)
+    draw_pairs(seed[0], counter, kMostPairs, values.data(), values.data() + kMostPairs);
+  if (values.empty()) return;
+  const int pairs =
+      (static_cast<int>(values.size()) + 2 * kPairLanes - 1) / (2 * kPairLanes) * kPairLanes;
+  alignas(64) std::array<double, kMost> rest;
+  draw_pairs(seed[0], counter, pairs, rest.data(), rest.data() + pairs);
+  std::copy_n(rest.begin(), values.size(), values.begin());
 }
 
 }  // namespace hindsight

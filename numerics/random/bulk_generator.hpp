@@ -1,5 +1,4 @@
-// Random numbers for ensembles and particles, which need millions a second: the generator
-// xoshiro256++ of Blackman and Vigna (2021), and the ziggurat of Marsaglia and Tsang (2000).
+// Random numbers for ensembles and particles, which need millions a second.
 #pragma once
 
 #include <array>
@@ -15,18 +14,12 @@ inline double to_unit_interval(std::uint64_t bits) {
   return std::bit_cast<double>(bits >> 12 | 0x3ff0000000000000U) - (1 - 0x1p-53);
 }
 
-class BulkGenerator {
- public:
-  using State = std::array<std::uint64_t, 4>;
+using BulkSeed = std::array<std::uint64_t, 4>;  // Random bits.
 
-  // The state must be random bits.
-  explicit BulkGenerator(const State& state) : state_(state) {}
-
-  void uniforms(std::span<double> values);
-  void normals(std::span<double> values);
-
- private:
-  State state_;
-};
+// By the generator xoshiro256++ of Blackman and Vigna (2021).
+void draw_bulk_uniforms(BulkSeed seed, std::span<double> values);
+// By Box and Muller's transform in single precision, which doubles the lanes. Its error is far
+// below any sampling error, and the draws reach 6.6 sd.
+void draw_bulk_normals(const BulkSeed& seed, std::span<double> values);
 
 }  // namespace hindsight

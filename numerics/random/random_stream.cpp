@@ -73,8 +73,8 @@ void RandomStream::fill(Supply& supply, Kind kind, std::span<double> values) {
   const threefry4x64_ctr_t bits =
       threefry4x64_R(20, {{supply.blocks++, 0, 0, 0}},
                      {{key_.seed, key_.run, key_.purpose, static_cast<std::uint64_t>(kind)}});
-  BulkGenerator generator({bits.v[0], bits.v[1], bits.v[2], bits.v[3]});
-  kind == Kind::kNormal ? generator.normals(values) : generator.uniforms(values);
+  const BulkSeed seed = {bits.v[0], bits.v[1], bits.v[2], bits.v[3]};
+  kind == Kind::kNormal ? draw_bulk_normals(seed, values) : draw_bulk_uniforms(seed, values);
 }
 
 }  // namespace hindsight
