@@ -17,7 +17,7 @@ namespace {
 constexpr int kMostLanes = 256;
 constexpr double kScratchNumbers = 1 << 20;
 // From this many variables on, a covariance is a matrix product rather than a few dot products.
-constexpr int kManyVariables = 8;
+constexpr int kManyVariables = 4;
 
 HINDSIGHT_VECTORIZED double weighted_sum_about(int count, const double* values, double about,
                                                const double* weights) {
@@ -30,13 +30,20 @@ HINDSIGHT_VECTORIZED double weighted_products(int count, const double* a, double
   return sum_of(count, [=](int i) { return weights[i] * (a[i] - a_mean) * (b[i] - b_mean); });
 }
 
-HINDSIGHT_VECTORIZED void weigh_deviations(int count, const double* values, double mean,
-                                           const double* weights, double* deviations,
-                                           double* weighted) {
+// Each times the root of its weight.
+HINDSIGHT_VECTORIZED void weigh_deviations(int rows, int count, ConstRows points,
+                                           const double* means, const double* weights,
+                                           Rows deviations) {
+  alignas(64) std::array<double, kMostLanes> roots;
 #pragma omp simd
-  for (int i = 0; i < count; ++i) {
-    deviations[i] = values[i] - mean;
-    weighted[i] = weights[i] * deviations[i];
+  for (int i = 0; i < count; ++i) roots[i] = std::sqrt(weights[i]);
+  for (int row = 0; row < rows; ++row) {
+    const double* const values = points[row];
+    double* const own = deviations[row];
+    const double mean = means[row];
+#pragma omp simd
+    for (int i = 0; i < count; ++i) own[i] = roots[i] * (values[i] - mean);
+    for (int i = count; i % 8 != 0; ++i) own[i] = 0;
   }
 }
 
@@ -68,10 +75,9 @@ void StoredInterval::set(const Interval& interval) {
   length_ = interval.length;
 }
 
-CloudMoments::CloudMoments(const Model& model, int count)
-    : size_(model.size()),
-      deviations_(size_, std::min(count, kMostLanes)),
-      weighted_(size_ + 1, deviations_.lanes()) {
+// Rows whose length is a power of two would evict one another from the cache.
+CloudMoments::CloudMoments(const Model& model)
+    : size_(model.size()), deviations_(size_, kMostLanes + 8) {
   for (const int variable : model.angle_variables) angles_.push_back({variable, 0});
 }
 
@@ -90,25 +96,16 @@ void CloudMoments::measure(int count, Rows points, const double* weights, Estima
   for (const auto& [variable, centre] : angles_) estimate.mean[variable] = centre;
   const Rows covariance{estimate.covariance.data(), size_};
   fill_rows(size_, size_, 0, covariance);
-  const Rows transposed{weighted_[1], size_};
-  for (int first = 0; first < count; first += kMostLanes) {
+  for (int first = 0; size_ >= kManyVariables && first < count; first += kMostLanes) {
     const int lanes = std::min(kMostLanes, count - first);
-    for (int i = 0; i < size_; ++i) {
-      const double* const row = points[i] + first;
-      if (size_ >= kManyVariables) {
-        weigh_deviations(lanes, row, estimate.mean[i], weights + first, deviations_[i],
-                         weighted_[0]);
-        transpose(1, lanes, weighted_, transposed.from(0, i));
-        continue;
-      }
-      for (int j = 0; j <= i; ++j) {
-        covariance[i][j] += weighted_products(lanes, row, estimate.mean[i], points[j] + first,
-                                              estimate.mean[j], weights + first);
-      }
-    }
-    if (size_ >= kManyVariables) {
-      add_product({size_, lanes, size_}, 1, Strided::by_rows(deviations_), transposed, covariance);
-    }
+    weigh_deviations(size_, lanes, points.from(0, first), estimate.mean.data(), weights + first,
+                     deviations_);
+    add_row_products(size_, (lanes + 7) / 8 * 8, deviations_, covariance);
+  }
+  for (int i = 0; size_ < kManyVariables && i < size_; ++i) {
+    for (int j = 0; j <= i; ++j)
+      covariance[i][j] = weighted_products(count, points[i], estimate.mean[i], points[j],
+                                           estimate.mean[j], weights);
   }
   for (int i = 0; i < size_; ++i) {
     for (int j = 0; j < i; ++j) covariance[j][i] = covariance[i][j];

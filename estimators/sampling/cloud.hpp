@@ -53,7 +53,7 @@ class FailureCount {
 // value and no variance.
 class CloudMoments {
  public:
-  CloudMoments(const Model& model, int count);
+  explicit CloudMoments(const Model& model);
 
   // The weights sum to one. Points without weight must still be finite. Angles move by whole turns,
   // to gather about their circular mean.
@@ -63,7 +63,6 @@ class CloudMoments {
   int size_;
   std::vector<Term> angles_;  // Each with its circular mean.
   Batch deviations_;
-  Batch weighted_;
 };
 
 // Writes each row's deviations from its mean, and that mean. The two batches may be the same.

@@ -59,7 +59,7 @@ ParticleFilter::ParticleFilter(const ModelPtr& model, const ParticleSettings& se
       transition_(*model, {.lanes = chunk_}),
       likelihood_(*model, chunk_),
       feasibility_(*model, chunk_),
-      moments_(*model, settings.count),
+      moments_(*model),
       forecast_(*model, settings.count, chunk_),
       last_(size_, settings.count),
       points_(size_, settings.count),

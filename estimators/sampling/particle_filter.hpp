@@ -89,11 +89,11 @@ class ParticleFilter final : public Filter {
   // The particles of the last step, and those of this one.
   Batch last_;
   Batch points_;
-  std::vector<double> last_log_weights_;
-  std::vector<double> log_weights_;
+  AlignedValues last_log_weights_;
+  AlignedValues log_weights_;
   bool last_are_equal_ = true;
   double last_log_total_ = 0;
-  std::vector<double> weights_;
+  AlignedValues weights_;
   std::vector<int> ancestors_;
   std::vector<double> assigned_;  // What assign() gave since the last move; NaN for nothing.
   std::int64_t lost_in_move_ = 0;

@@ -103,7 +103,17 @@ void resample(std::span<const double> weights, double phase, int rows, ConstRows
     ancestors[k] = ancestor;
     to[0][k] = from[0][ancestor];
   }
-  for (int row = 1; row < rows; ++row) {
+  int row = 1;
+  // Four rows share each load of an ancestor.
+  for (; row + 4 <= rows; row += 4) {
+    for (int k = 0; k < count; ++k) {
+      const int own = ancestors[k];
+#pragma GCC unroll 4
+      for (int i = row; i < row + 4; ++i) to[i][k] = from[i][own];
+    }
+  }
+  for (; row < rows; ++row) {
+#pragma GCC unroll 4
     for (int k = 0; k < count; ++k) to[row][k] = from[row][ancestors[k]];
   }
 }

@@ -144,8 +144,8 @@ class ExactSmoother final : public Estimator {
       }
       const double total = std::accumulate(later.masses.begin(), later.masses.end(), 0.0);
       stretch_lanes(later.count(), 0, 1 / total, later.masses.data(), later.masses.data());
-      CloudMoments(*model_, later.count())
-          .measure(later.count(), later.states, later.masses.data(), estimates[step]);
+      CloudMoments(*model_).measure(later.count(), later.states, later.masses.data(),
+                                    estimates[step]);
     }
     return true;
   }

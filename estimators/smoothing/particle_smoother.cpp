@@ -37,7 +37,7 @@ class ParticleSmoother final : public TwoPasses {
         size_(model->size()),
         count_(filter().cloud().count),
         density_(*model, count_),
-        moments_(*model, count_),
+        moments_(*model),
         trajectories_(count_ + 1),
         candidates_(count_ + 1),
         weights_(count_) {}

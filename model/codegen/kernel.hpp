@@ -70,7 +70,7 @@ class Kernel {
 
   std::shared_ptr<const Tape> tape_;
   Function compiled_ = nullptr;
-  std::vector<double> scratch_;
+  AlignedValues scratch_;
   bool checks_range_ = false;
   std::vector<double> out_of_range_;
   std::vector<Rows> checked_outputs_;

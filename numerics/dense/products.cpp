@@ -111,6 +111,57 @@ void add_block_widest(Shape shape, double scale, Strided a, ConstRows b, Rows c)
   add_block<2, 2>(shape, scale, a, b, c);
 }
 
+// A square of sums along the lanes, for rows that may be fewer than that.
+template <int kRows, int kWidth>
+[[gnu::always_inline]] inline void add_dot_tile(int rows, int columns, int lanes, ConstRows a,
+                                                ConstRows b, Rows c) {
+  using Vector [[gnu::vector_size(8 * kWidth)]] = double;
+  Vector sums[kRows][kRows] = {};
+  for (int lane = 0; lane < lanes; lane += kWidth) {
+    Vector others[kRows];
+#pragma GCC unroll 4
+    for (int j = 0; j < kRows; ++j)
+      std::memcpy(&others[j], b[std::min(j, columns - 1)] + lane, sizeof(Vector));
+#pragma GCC unroll 4
+    for (int i = 0; i < kRows; ++i) {
+      Vector own;
+      std::memcpy(&own, a[std::min(i, rows - 1)] + lane, sizeof own);
+#pragma GCC unroll 4
+      for (int j = 0; j < kRows; ++j) sums[i][j] += own * others[j];
+    }
+  }
+#pragma GCC unroll 16
+  for (int k = 0; k < kRows * kRows; ++k) {
+    const int i = k / kRows;
+    const int j = k % kRows;
+    using Two [[gnu::vector_size(16)]] = double;
+    Two parts[kWidth / 2];
+    std::memcpy(parts, &sums[i][j], sizeof parts);
+#pragma GCC unroll 4
+    for (int part = 1; part < kWidth / 2; ++part) parts[0] += parts[part];
+    if (i < rows && j < columns) c[i][j] += parts[0][0] + parts[0][1];
+  }
+}
+
+template <int kRows, int kWidth>
+[[gnu::always_inline]] inline void add_dots(int rows, int lanes, ConstRows a, Rows c) {
+  for (int i = 0; i < rows; i += kRows) {
+    for (int j = 0; j <= i; j += kRows)
+      add_dot_tile<kRows, kWidth>(rows - i, rows - j, lanes, a.from(i, 0), a.from(j, 0),
+                                  c.from(i, j));
+  }
+}
+
+#ifdef __x86_64__
+[[gnu::target("avx512f,fma")]] void add_dots_8(int rows, int lanes, ConstRows a, Rows c) {
+  add_dots<4, 8>(rows, lanes, a, c);
+}
+
+[[gnu::target("avx2,fma")]] void add_dots_4(int rows, int lanes, ConstRows a, Rows c) {
+  add_dots<3, 4>(rows, lanes, a, c);
+}
+#endif
+
 long multiplications(Shape shape) { return long{shape.rows} * shape.inner * shape.lanes; }
 
 bool is_sparse(Shape shape, Strided a) {
@@ -194,6 +245,15 @@ void multiply_by_transpose(int rows, int lanes, ConstRows a, double* scratch, Ro
   for (int i = 0; i < rows; ++i) {
     for (int j = 0; j < i; ++j) c[j][i] = c[i][j];
   }
+}
+
+void add_row_products(int rows, int lanes, ConstRows a, Rows c) {
+#ifdef __x86_64__
+  if (__builtin_cpu_supports("avx512f")) return add_dots_8(rows, lanes, a, c);
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    return add_dots_4(rows, lanes, a, c);
+#endif
+  add_dots<3, 2>(rows, lanes, a, c);
 }
 
 void transpose(int rows, int lanes, ConstRows from, Rows to) {

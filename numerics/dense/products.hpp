@@ -38,6 +38,9 @@ void add_product(Shape shape, double scale, Strided a, ConstRows b, Rows c);
 void multiply(Shape shape, Strided a, ConstRows b, Rows c);
 // c = a * a', for a of rows by lanes. `scratch` holds rows * lanes numbers.
 void multiply_by_transpose(int rows, int lanes, ConstRows a, double* scratch, Rows c);
+// c += a * a', for rows that are long and a multiple of 8. Only the lower triangle of c has
+// meaning.
+void add_row_products(int rows, int lanes, ConstRows a, Rows c);
 
 void transpose(int rows, int lanes, ConstRows from, Rows to);
 void fill_rows(int rows, int lanes, double value, Rows to);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstddef>
+#include <new>
 #include <vector>
 
 namespace hindsight {
@@ -30,6 +31,20 @@ struct ConstRows {
   }
 };
 
+// A vector that straddles two lines of the cache takes twice as long to load.
+template <class Value>
+struct LineAllocator {
+  using value_type = Value;
+  static constexpr std::align_val_t kLine{64};
+
+  Value* allocate(std::size_t count) {
+    return static_cast<Value*>(::operator new(count * sizeof(Value), kLine));
+  }
+  void deallocate(Value* values, std::size_t /*count*/) { ::operator delete(values, kLine); }
+  bool operator==(const LineAllocator&) const = default;
+};
+using AlignedValues = std::vector<double, LineAllocator<double>>;
+
 // Owns the storage of a batch, zero at first.
 class Batch {
  public:
@@ -49,7 +64,7 @@ class Batch {
   operator ConstRows() const { return from(0, 0); }
 
  private:
-  std::vector<double> values_;
+  AlignedValues values_;
   std::ptrdiff_t rows_ = 0;
   std::ptrdiff_t lanes_ = 0;
 };

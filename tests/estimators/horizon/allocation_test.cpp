@@ -12,6 +12,12 @@ void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
   ++allocations;
   return std::malloc(size + 1);
 }
+void* operator new(std::size_t size, std::align_val_t line) {
+  ++allocations;
+  const auto bytes = static_cast<std::size_t>(line);
+  return std::aligned_alloc(bytes, (size / bytes + 1) * bytes);
+}
+void operator delete(void* memory, std::align_val_t /*line*/) noexcept { std::free(memory); }
 void* operator new(std::size_t size) {
   if (void* const memory = operator new(size, std::nothrow)) return memory;
   throw std::bad_alloc();
