@@ -1,5 +1,6 @@
 #include "estimators/fitting/filter_objective.hpp"
 
+#include <array>
 #include <utility>
 
 #include "estimators/methods.hpp"
@@ -57,7 +58,8 @@ FilterObjective::FilterObjective(const ModelPtr& model, Parameters& parameters,
       first_input_(first_parameter_input(*model)),
       source_(options.source("likelihood")),
       method_(choose_likelihood(*given_, options)),
-      inputs_(given_->input_count()) {
+      inputs_(given_->input_count()),
+      own_parameters_(std::ssize(parameters.variables()), kValueLanes) {
   if (is_noisy() || method_ == "none") {
     build_filter(kFewestParticles);
   } else {
@@ -117,27 +119,53 @@ bool FilterObjective::share_experiments(TileSharing& tiles) {
 
 // Stops once the first sum is not finite, unless `whole`.
 void FilterObjective::add_experiments(std::span<double> sums, bool whole, const Addend& add) {
-  const auto add_range = [&](std::size_t first, std::size_t end, std::span<double> to) {
-    for (std::size_t k = first; k < end && (whole || std::isfinite(to[0])); ++k)
-      add(static_cast<int>(k), to);
-  };
+  add_blocks(sums, whole, [&](int first, int end, std::span<double> to) {
+    for (int k = first; k < end && (whole || std::isfinite(to[0])); ++k) add(k, to);
+  });
+}
+
+void FilterObjective::add_blocks(std::span<double> sums, bool whole, const RangeAddend& add) {
   if (tiles_ == nullptr || !(whole || std::isfinite(sums[0])))
-    return add_range(0, records_.size(), sums);
+    return add(0, static_cast<int>(records_.size()), sums);
+  const auto first_of = [&](std::size_t block) {
+    return static_cast<int>(block * records_.size() / blocks_);
+  };
   std::vector<double> parts(blocks_ * sums.size());
   tiles_->share(sums.size(), parts, [&](std::size_t block, std::span<double> own) {
     std::ranges::fill(own, 0.0);
-    add_range(block * records_.size() / blocks_, (block + 1) * records_.size() / blocks_, own);
+    add(first_of(block), first_of(block + 1), own);
   });
   for (std::size_t k = 0; k < parts.size(); ++k) sums[k % sums.size()] += parts[k];
 }
 
+// Of up to kValueLanes experiments.
+double FilterObjective::log_likelihood(const Point& point, int first, int count,
+                                       const RandomKey& key) {
+  std::array<double, kValueLanes> quick{};
+  bool together = differentiable_ && count > 1;
+  for (int lane = 0; together && lane < count; ++lane)
+    copy_rows(static_cast<int>(own_parameters_.rows()), 1,
+              ConstRows(take_parameters(point, first + lane).data()),
+              own_parameters_.from(0, lane));
+  together = together && differentiable_->evaluate_together(records_.subspan(first, count),
+                                                            own_parameters_, quick);
+  double sum = 0;
+  for (int lane = 0; lane < count && std::isfinite(sum); ++lane) {
+    if (!together || !std::isfinite(quick[lane])) {
+      const std::span<const double> values = take_parameters(point, first + lane);
+      quick[lane] =
+          differentiable_ ? differentiable_->evaluate(records_[first + lane], values, {}) : NAN;
+    }
+    sum += std::isfinite(quick[lane]) ? quick[lane] : run_filter(first + lane, key);
+  }
+  return sum;
+}
+
 double FilterObjective::value(const Point& point, const RandomKey& key) {
   double sum = log_weight(point);
-  add_experiments({&sum, 1}, false, [&](int experiment, std::span<double> to) {
-    const std::span<const double> values = take_parameters(point, experiment);
-    const double quick =
-        differentiable_ ? differentiable_->evaluate(records_[experiment], values, {}) : NAN;
-    to[0] += std::isfinite(quick) ? quick : run_filter(experiment, key);
+  add_blocks({&sum, 1}, false, [&](int first, int end, std::span<double> to) {
+    for (; first < end && std::isfinite(to[0]); first += kValueLanes)
+      to[0] += log_likelihood(point, first, std::min(kValueLanes, end - first), key);
   });
   return std::isfinite(sum) ? sum : -HUGE_VAL;
 }

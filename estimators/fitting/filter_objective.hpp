@@ -43,9 +43,12 @@ class FilterObjective final : public Objective {
 
  private:
   using Addend = std::function<void(int experiment, std::span<double> sums)>;
+  using RangeAddend = std::function<void(int first, int end, std::span<double> sums)>;
 
   void build_filter(int particles);
   void add_experiments(std::span<double> sums, bool whole, const Addend& add);
+  void add_blocks(std::span<double> sums, bool whole, const RangeAddend& add);
+  double log_likelihood(const Point& point, int first, int count, const RandomKey& key);
   double log_weight(const Point& point) const;
   std::span<const double> take_parameters(const Point& point, int experiment);
   double run_filter(int experiment, const RandomKey& key);
@@ -64,6 +67,7 @@ class FilterObjective final : public Objective {
   std::size_t blocks_ = 0;
   Target target_ = Target::kLikelihood;
   std::vector<double> inputs_;
+  Batch own_parameters_;  // Of experiments side by side.
   int flagged_steps_ = 0;
 };
 

@@ -2,6 +2,7 @@
 // k their derivatives in parameter k, so the parameters fill the vector lanes.
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "estimators/fitting/gradients/motion_derivatives.hpp"
 #include "estimators/kalman/written_filter.hpp"
@@ -23,14 +24,17 @@ enum DualGroup : int {
   kGroups
 };
 
+// What differs from lane to lane.
+enum class Pass : std::uint8_t { kParameters, kDerivatives, kRecords };
+
 // In operations, of the algebra before its zeros drop out, and of the step. Its derivative is three
 // times as long, and then takes some ten seconds to compile.
 constexpr long kLongestAlgebra = 20'000;
 constexpr std::size_t kLongestStep = 5000;
 // Lanes that fill whole vectors are faster than fewer.
 constexpr int kVectorWidth = 4;
-// A step mostly waits for its divisions and roots, so a few more vectors come at little cost.
-constexpr int kValueLanes = 16;
+// A pass in all lanes takes about as long as this many by themselves.
+constexpr int kLanesCost = 4;
 
 int whole_vectors(int lanes) { return (lanes + kVectorWidth - 1) / kVectorWidth * kVectorWidth; }
 
@@ -70,8 +74,9 @@ class KalmanLikelihood final : public RecordLikelihood {
     // With an integrator at work, the filter itself is as quick.
     if ((gradient.empty() && point_count_ > 0) || has_censored(record)) return NAN;
     for (int k = 0; k < count_; ++k) parameters_[k][0] = parameters[k];
-    if (!go_through(record, parameters_, gradient.empty() ? 1 : lanes_, !gradient.empty()))
-      return NAN;
+    begin(gradient.empty() ? Pass::kParameters : Pass::kDerivatives, parameters_,
+          gradient.empty() ? 1 : lanes_);
+    if (!go_through(record)) return NAN;
     std::copy_n(state_[state_.rows() - 1] + 1, gradient.size(), gradient.begin());
     return total(0);
   }
@@ -85,16 +90,43 @@ class KalmanLikelihood final : public RecordLikelihood {
       const int count = std::min(kValueLanes, static_cast<int>(parameters.lanes()) - first);
       for (int lane = 0; lane < kValueLanes; ++lane)
         copy_rows(count_, 1, parameters.from(0, first + lane % count), some.from(0, lane));
-      if (is_plain) go_through(record, some, whole_vectors(count), false);
+      begin(Pass::kParameters, some, whole_vectors(count));
+      if (is_plain) go_through(record);
       for (int lane = 0; lane < count; ++lane) sums[first + lane] += is_plain ? total(lane) : NAN;
     }
   }
 
+  bool evaluate_together(std::span<const Record> records, const Batch& parameters,
+                         std::span<double> values) override {
+    int longest = 0;
+    int steps = 0;
+    for (const Record& record : records) {
+      longest = std::max(longest, record.steps());
+      steps += record.steps();
+    }
+    const auto is_odd = [&](const Record& record) {
+      return record.steps() == 0 || has_censored(record) || has_replicate(record);
+    };
+    if (!has_lanes() || steps < kLanesCost * longest || std::ranges::any_of(records, is_odd))
+      return false;
+    begin(Pass::kRecords, parameters, whole_vectors(static_cast<int>(records.size())));
+    for (int step = 0; step < longest; ++step) {
+      gather(records, step);
+      if (step == 0) run(start_, state_);
+      run(step == 0 ? correct_ : step_, next_);
+      std::swap(state_, next_);
+      for (int lane = 0; lane < std::ssize(records); ++lane) {
+        if (records[lane].steps() == step + 1) values[lane] = total(lane);
+      }
+    }
+    return true;
+  }
+
  private:
-  // Compiled when first needed: for the values alone, and with the derivatives.
+  // Each pass is compiled when it is first needed.
   struct Stage {
     std::vector<Expr> values;
-    std::array<Kernel, 2> kernels{};
+    std::array<Kernel, 3> kernels{};
   };
 
   void write_stages() {
@@ -146,7 +178,8 @@ class KalmanLikelihood final : public RecordLikelihood {
     return graph.substitute(values, from, to);
   }
 
-  Kernel compile(std::vector<Expr> values, bool with_derivatives) {
+  Kernel compile(std::vector<Expr> values) {
+    const bool with_derivatives = pass_ == Pass::kDerivatives;
     Graph& graph = filter_.graph();
     std::vector<Expr> variables;
     std::vector<Expr> changes;
@@ -162,30 +195,56 @@ class KalmanLikelihood final : public RecordLikelihood {
       values[i] = graph.apply(Op::kIf, graph.variable(kIsValue, 0), values[i], slopes[i]);
     std::vector<KernelInput> inputs;
     for (int group = 0; group < kGroups; ++group) {
-      const bool is_own = !with_derivatives && (group == kLast || group == kFitted);
+      const bool is_sample = group == kInputs || group == kLastInputs || group == kTime ||
+                             group == kLastTime || group == kMeasurements;
+      const bool is_own = (!with_derivatives && (group == kLast || group == kFitted)) ||
+                          (pass_ == Pass::kRecords && is_sample);
       inputs.push_back({group, group < kLastLanes && !is_own});
     }
     return {graph, inputs, {KernelOutput::dense(values)}};
   }
 
   void run(Stage& stage, Rows to) {
-    Kernel& kernel = stage.kernels[with_derivatives_ ? 1 : 0];
-    if (kernel.empty()) kernel = compile(stage.values, with_derivatives_);
+    Kernel& kernel = stage.kernels[static_cast<int>(pass_)];
+    if (kernel.empty()) kernel = compile(stage.values);
     arguments_[kLast] = arguments_[kLastLanes] = state_;
     kernel(active_, arguments_.data(), &to);
   }
 
-  bool go_through(const Record& record, const Batch& parameters, int lanes, bool with_derivatives) {
+  void begin(Pass pass, const Batch& parameters, int lanes) {
+    pass_ = pass;
     active_ = lanes;
-    with_derivatives_ = with_derivatives;
     prepared_length_ = NAN;
     arguments_[kFitted] = arguments_[kFittedLanes] = parameters;
+  }
+
+  void set_sample(ConstRows inputs, const double* time, ConstRows readings) {
+    arguments_[kLastInputs] = std::exchange(arguments_[kInputs], inputs);
+    arguments_[kLastTime] = std::exchange(arguments_[kTime], ConstRows(time));
+    arguments_[kMeasurements] = readings;
+  }
+
+  // A record that has ended repeats its last sample, and a spare lane the last record.
+  void gather(std::span<const Record> records, int step) {
+    const auto inputs = static_cast<int>(records[0].input_count);
+    const auto outputs = static_cast<int>(records[0].output_count);
+    Batch& samples = samples_[step % 2];
+    if (samples.rows() == 0) samples = Batch(1 + inputs + outputs, kValueLanes);
+    for (int lane = 0; lane < active_; ++lane) {
+      const Record& record = records[std::min<std::size_t>(lane, records.size() - 1)];
+      const int own = std::min(step, record.steps() - 1);
+      samples[0][lane] = record.times[own];
+      for (int i = 0; i < inputs; ++i) samples[1 + i][lane] = record.inputs[own * inputs + i];
+      for (int j = 0; j < outputs; ++j)
+        samples[1 + inputs + j][lane] = record.measurements[own * outputs + j];
+    }
+    set_sample(samples.from(1, 0), samples[0], samples.from(1 + inputs, 0));
+  }
+
+  bool go_through(const Record& record) {
     for (int step = 0; step < record.steps(); ++step) {
-      arguments_[kLastInputs] = arguments_[kInputs];
-      arguments_[kLastTime] = arguments_[kTime];
-      arguments_[kInputs].data = record.inputs.data() + step * record.input_count;
-      arguments_[kTime].data = &record.times[step];
-      arguments_[kMeasurements].data = &record.measurements[step * record.output_count];
+      set_sample(ConstRows(record.inputs.data() + step * record.input_count), &record.times[step],
+                 ConstRows(&record.measurements[step * record.output_count]));
       if (step == 0) run(start_, state_);
       const double length =
           step == 0 ? 0 : interval_length(record.times[step - 1], record.times[step], given_.dt);
@@ -219,6 +278,12 @@ class KalmanLikelihood final : public RecordLikelihood {
     return state_[state_.rows() - 1][lane];
   }
 
+  bool has_replicate(const Record& record) const {
+    return std::ranges::adjacent_find(record.times, [&](double one, double next) {
+             return interval_length(one, next, given_.dt) == 0;
+           }) != record.times.end();
+  }
+
   bool has_censored(const Record& record) {
     for (int step = 0;
          step < record.steps() && !(record.censoring.empty() && given_.limits.empty()); ++step) {
@@ -234,7 +299,7 @@ class KalmanLikelihood final : public RecordLikelihood {
   int lanes_;
   // Of the pass under way:
   int active_ = 1;
-  bool with_derivatives_ = false;
+  Pass pass_ = Pass::kParameters;
   std::array<ConstRows, kGroups> arguments_;
 
   WrittenFilter filter_;
@@ -254,6 +319,7 @@ class KalmanLikelihood final : public RecordLikelihood {
   Batch parameters_;
   Batch before_;
   Batch integrated_;
+  std::array<Batch, 2> samples_;  // Of this step and the last: times, inputs and readings.
   std::vector<double> is_value_;
   std::vector<double> settings_;
 };

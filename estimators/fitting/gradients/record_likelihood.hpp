@@ -9,6 +9,9 @@
 
 namespace hindsight::fitting {
 
+// A step mostly waits for its divisions and roots, so a few more vectors come at little cost.
+inline constexpr int kValueLanes = 16;
+
 class RecordLikelihood {
  public:
   virtual ~RecordLikelihood() = default;
@@ -22,6 +25,12 @@ class RecordLikelihood {
   virtual bool has_lanes() const { return false; }
   virtual void add_lanes(const Record& /*record*/, const Batch& /*parameters*/,
                          std::span<double> /*sums*/) {}
+  // The same for up to kValueLanes records, each with its own lane of parameters. False, with no
+  // values, if they are quicker one by one.
+  virtual bool evaluate_together(std::span<const Record> /*records*/, const Batch& /*parameters*/,
+                                 std::span<double> /*values*/) {
+    return false;
+  }
 };
 
 // A model in which `fitted` are variables, and the same in which they are inputs.

@@ -15,7 +15,7 @@ namespace {
 using hindsight::testing::ModelText;
 
 // With gaps, a replicate, and uneven times if the model is continuous.
-Record rough_record(const Model& model, bool whole_numbers) {
+Record rough_record(const Model& model, bool whole_numbers, int steps = 12, int replicate = 5) {
   RandomStream stream(RandomKey().for_purpose("record"));
   Record record = {.input_count = model.input_names.size(),
                    .output_count = model.output_names.size(),
@@ -25,8 +25,8 @@ Record rough_record(const Model& model, bool whole_numbers) {
                    .censoring{},
                    .truth{},
                    .has_row{}};
-  for (int step = 0; step < 12; ++step) {
-    const double length = step == 5 ? 0 : model.continuous ? 0.3 + 0.2 * (step % 3) : 1;
+  for (int step = 0; step < steps; ++step) {
+    const double length = step == replicate ? 0 : model.continuous ? 0.3 + 0.2 * (step % 3) : 1;
     record.times.push_back(step == 0 ? 0 : record.times.back() + length);
     for (std::size_t i = 0; i < record.input_count; ++i) record.inputs.push_back(stream.uniform());
     for (std::size_t j = 0; j < record.output_count; ++j) {
@@ -116,6 +116,28 @@ TEST(Gradient, OfADiscreteModel) {
   spec.accumulators = {{"b", {}}};
   expect_for_both_filters(spec);
   expect_exact_gradient(spec, {"ekf", {{"m", {}}}});
+}
+
+// The first sixteen go in lanes, the next cannot for a replicate, and the last leave lanes spare.
+TEST(Likelihood, OfExperimentsSideBySideIsThatOfTheFilter) {
+  const auto model = std::make_shared<const Model>(
+      pair_with("next(a) = k * sin(a) + b * u\nnext(b) = b + 0.2 * a * cos(t)").spec());
+  std::vector<Record> records;
+  for (int k = 0; k < 42; ++k) {
+    records.push_back(rough_record(*model, false, 1 + k * 7 % 23, k == 20 ? 1 : -1));
+    for (double& time : records.back().times) time += k;
+    for (double& input : records.back().inputs) input -= 0.02 * k;
+    for (double& reading : records.back().measurements) reading += 0.01 * k;
+  }
+  for (const char* const filter : {"ekf", "ukf"}) {
+    Parameters parameters(model, std::vector<Text>{{"m", {}}}, 42, {});
+    FilterObjective objective(model, parameters, Options().set("likelihood", std::string(filter)));
+    objective.select(records);
+    RandomStream stream(RandomKey().for_purpose("point"));
+    const Point point = objective.draw(stream);
+    const double expected = objective.filtered(point, {});
+    EXPECT_NEAR(objective.value(point), expected, 1e-10 * std::abs(expected)) << filter;
+  }
 }
 
 TEST(Gradient, ThroughTheIntegrator) {
