@@ -1,11 +1,46 @@
-// A filter for many runs on one design, with one run in each vector lane. A lane's result depends
-// on its own measurements alone.
+// A filter for many runs, with one run in each vector lane. A lane's result depends on its own
+// record alone.
 #pragma once
 
-#include "model/record.hpp"
-#include "numerics/dense/rows.hpp"
+#include <array>
+
+#include "estimators/recursion.hpp"
+#include "model/evaluation/state_function.hpp"
 
 namespace hindsight {
+
+// Eight vectors of four, which hide the wait for one another's divisions.
+inline constexpr int kRunLanes = 32;
+// The widest vector. A kernel rounds differently in lanes that are left over from whole vectors.
+inline constexpr int kFewestRunLanes = 8;
+struct alignas(64) Lanes : std::array<double, kRunLanes> {};
+
+// What the records of a study have in common.
+struct LaneDesigns {
+  bool per_lane = false;  // They differ in their times, inputs, gaps or lengths.
+  bool has_gaps = false;
+};
+
+// Records side by side, with the rows of one step after another.
+struct LaneRecords {
+  int lanes = 0;  // A multiple of kFewestRunLanes.
+  int steps = 0;  // Of the longest. A shorter one goes on at its last time, without readings.
+  Lanes own_steps{};
+  bool per_lane = false;  // Else lane 0 has the times and the inputs of all.
+  int input_count = 0;
+  ConstRows times;
+  ConstRows inputs;
+  ConstRows measurements;
+  ConstRows truth;
+
+  Conditions at(int step, int lane = 0) const {
+    const int own = per_lane ? lane : 0;
+    return {inputs.from(step * input_count, own), times[step] + own};
+  }
+  double length_before(int step, int lane, double dt) const {
+    return interval_length(*at(step - 1, lane).time, *at(step, lane).time, dt);
+  }
+};
 
 // The rows that one step fills. They begin with the mean.
 struct LaneRows {
@@ -23,14 +58,11 @@ struct LaneRows {
 
 class LaneFilter {
  public:
-  // Eight vectors of four, which hide the wait for one another's divisions.
-  static constexpr int kLanes = 32;
-
   virtual ~LaneFilter() = default;
 
-  // `design` gives the times and the inputs. Both batches have the rows of one step after another.
-  // A run that the method would flag has a log likelihood that is not finite.
-  virtual void filter(const Record& design, ConstRows measurements, Rows results) = 0;
+  // `last` has the results of the step before, if there is one. From the step at which a run would
+  // be flagged, or cannot be done accurately here, its log likelihood is not finite.
+  virtual void take(const LaneRecords& records, int step, ConstRows last, Rows results) = 0;
 };
 
 }  // namespace hindsight

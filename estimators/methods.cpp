@@ -6,7 +6,7 @@
 #include "estimators/exact/exact.hpp"
 #include "estimators/horizon/horizon.hpp"
 #include "estimators/kalman/kalman.hpp"
-#include "estimators/lane_filter.hpp"
+#include "estimators/kalman/kalman_lanes.hpp"
 #include "estimators/sampling/sampling.hpp"
 #include "estimators/smoothing/smoothers.hpp"
 #include "model/spread_variables.hpp"
@@ -29,8 +29,6 @@ struct Method {
   Basis basis = Basis::kMeans;
   // For `smooth = true`, if it has that.
   std::unique_ptr<Estimator> (*make_smoother)(const ModelPtr&, const Options&) = nullptr;
-  std::unique_ptr<LaneFilter> (*make_lanes)(const ModelPtr&, const Options&,
-                                            bool has_gaps) = nullptr;
 };
 
 template <auto factory>
@@ -41,11 +39,6 @@ std::unique_ptr<Estimator> make(const ModelPtr& model, const Options& options) {
 template <auto factory>
 std::unique_ptr<Estimator> smooth_kalman(const ModelPtr& model, const Options& options) {
   return make_kalman_smoother(model, factory(model, options));
-}
-
-template <bool unscented>
-std::unique_ptr<LaneFilter> in_lanes(const ModelPtr& model, const Options& options, bool has_gaps) {
-  return make_kalman_lanes(model, options, unscented, has_gaps);
 }
 
 double number_or(const Options& options, const std::string& key, double usual) {
@@ -60,10 +53,10 @@ double costs(const Options& /*options*/, int /*steps*/) {
 
 const std::vector<Method>& methods() {
   static const std::vector<Method> table = {
-      {"ekf", make<make_ekf>, costs<1>, Basis::kMeans, smooth_kalman<make_ekf>, in_lanes<false>},
+      {"ekf", make<make_ekf>, costs<1>, Basis::kMeans, smooth_kalman<make_ekf>},
       {"clipped-ekf", make<make_clipped_ekf>, costs<1>},
       {"cekf", make<make_cekf>, costs<1>, Basis::kMeans, smooth_kalman<make_cekf>},
-      {"ukf", make<make_ukf>, costs<1>, Basis::kMeans, smooth_kalman<make_ukf>, in_lanes<true>},
+      {"ukf", make<make_ukf>, costs<1>, Basis::kMeans, smooth_kalman<make_ukf>},
       {"enkf", make<make_enkf>,
        [](const Options& given, int) { return number_or(given, "members", 100) / 5; },
        Basis::kMeans, make_ensemble_smoother},
@@ -117,10 +110,19 @@ std::unique_ptr<Estimator> make_estimator(const Text& method, const ModelPtr& mo
                   method.text, list_names(able)));
 }
 
+bool has_lane_filter(const Text& method, const Model& model, const Options& options) {
+  return (method.text == "ekf" || method.text == "ukf") &&
+         has_kalman_lanes(model, options, method.text == "ukf");
+}
+
 std::unique_ptr<LaneFilter> make_lane_filter(const Text& method, const ModelPtr& model,
-                                             const Options& options, bool has_gaps) {
-  const auto make_lanes = find_method(method).make_lanes;
-  return make_lanes != nullptr ? make_lanes(model, options, has_gaps) : nullptr;
+                                             const Options& options, const LaneDesigns& designs) {
+  return make_kalman_lanes(model, method.text == "ukf" ? &options : nullptr, designs);
+}
+
+double ekf_step_seconds(const Model& model) {
+  const double size = model.size();
+  return 5e-8 * size * (model.continuous ? 2 : 1) + 1e-9 * size * size * size;
 }
 
 std::string spread_warning(const std::string& name, const Text& method, const ModelSpec& spec) {

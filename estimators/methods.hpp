@@ -19,9 +19,11 @@ std::unique_ptr<Estimator> make_estimator(const Text& method, const ModelPtr& mo
                                           const Options& options, bool smooth = false);
 
 class LaneFilter;
-// The same for many runs at once. Null if this method has no such form for this model.
+struct LaneDesigns;
+// The same for many runs at once, if this method has such a form for this model.
+bool has_lane_filter(const Text& method, const Model& model, const Options& options);
 std::unique_ptr<LaneFilter> make_lane_filter(const Text& method, const ModelPtr& model,
-                                             const Options& options, bool has_gaps);
+                                             const Options& options, const LaneDesigns& designs);
 
 // If the model has variables that only set a noise's spread, and this method cannot learn them.
 // Else empty.
@@ -29,5 +31,7 @@ std::string spread_warning(const std::string& name, const Text& method, const Mo
 
 // In steps of an EKF, on a record of so many steps. Only its order of magnitude matters.
 double step_cost(const Text& method, const Options& options, int steps);
+// Roughly, for one run at a time. It depends on the model alone, and so is the same on any machine.
+double ekf_step_seconds(const Model& model);
 
 }  // namespace hindsight

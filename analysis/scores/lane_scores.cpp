@@ -10,20 +10,21 @@
 namespace hindsight {
 namespace {
 
-constexpr int kWidth = LaneFilter::kLanes;
-enum Sum : int { kErrors, kSquares, kCovers, kLastError, kSums };
+constexpr int kWidth = kRunLanes;
+enum Sum : int { kErrors, kSquares, kCovers, kSums };
 
 struct VariableStep {
   ConstRows root;  // From the variable's row of it on.
   ConstRows whitened_before;
   const double* mean;
   const double* truth;
+  const double* weights;
 };
 
 // One row of the forward substitution that whitens the error, and the variable's own scores.
-HINDSIGHT_VECTORIZED void judge_variable(int i, const VariableStep& from, double weight,
+HINDSIGHT_VECTORIZED void judge_variable(int i, const VariableStep& from,
                                          double* __restrict whitened, double* __restrict nees,
-                                         double* __restrict variances, double* __restrict squares,
+                                         double* __restrict variances, double* __restrict means,
                                          double* __restrict sums, double* __restrict sound) {
   Lanes foretold{};
   Lanes earlier{};
@@ -37,42 +38,74 @@ HINDSIGHT_VECTORIZED void judge_variable(int i, const VariableStep& from, double
   const double* const pivots = from.root[i];
   const double* const mean = from.mean;
   const double* const truth = from.truth;
+  const double* const weights = from.weights;
 #pragma omp simd
   for (int l = 0; l < kWidth; ++l) {
     const double error = mean[l] - truth[l];
     variances[l] = earlier[l] + pivots[l] * pivots[l];
-    squares[l] = error * error;
+    means[l] = mean[l];
+    const double weight = weights[l];
     whitened[l] = (error - foretold[l]) / pivots[l];
     nees[l] += whitened[l] * whitened[l];
     const double before = sound[l];
     sound[l] = pivots[l] * pivots[l] > kLeastPivot * variances[l] ? before : 0;
     sums[kErrors * kWidth + l] += weight * error;
-    sums[kSquares * kWidth + l] += weight * squares[l];
+    sums[kSquares * kWidth + l] += weight * (error * error);
     sums[kCovers * kWidth + l] += covers(error, std::sqrt(variances[l]), truth[l]) ? weight : 0;
-    sums[kLastError * kWidth + l] = error;
   }
 }
 
-// Returns whether a lane without a misfit has a reading that may be wild.
+// Returns whether a lane without a misfit has a reading that may be wild. A missing reading has no
+// innovation, and changes nothing.
 HINDSIGHT_VECTORIZED bool settle_bets(const double* innovations, const double* variances,
-                                      double threshold, double* __restrict own,
-                                      double* __restrict misfit) {
+                                      const double* thresholds, double* __restrict own,
+                                      double* __restrict misfit, double* __restrict readings) {
   double suspects = 0;
 #pragma omp simd reduction(+ : suspects)
   for (int l = 0; l < kWidth; ++l) {
     const double z = innovations[l] / std::sqrt(variances[l]);
+    const double threshold = thresholds[l];
+    const double trend = own[l];
+    const bool is_missing = std::isnan(z);
     double found = misfit[l];
 #pragma GCC unroll 3
     for (int k = 0; k < bets::kBets; ++k) {
-      const double wealth = own[(1 + k) * kWidth + l] * bets::return_of(k, z, own[l]);
+      const double wealth =
+          own[(1 + k) * kWidth + l] * (is_missing ? 1 : bets::return_of(k, z, trend));
       found = wealth >= threshold ? 1 : found;
       own[(1 + k) * kWidth + l] = wealth > 1 && wealth < threshold ? wealth : 1;
     }
-    own[l] = bets::next_trend(z, own[l]);
+    own[l] = is_missing ? trend : bets::next_trend(z, trend);
+    readings[l] += is_missing ? 0.0 : 1.0;
     misfit[l] = found;
     suspects += std::abs(z) > bets::kWildDeviations ? 1 - found : 0;
   }
   return suspects > 0;
+}
+
+// What a step does once for all variables.
+HINDSIGHT_VECTORIZED void begin_step(double step, double skip, const double* own_steps,
+                                     const double* nis, double* __restrict weights,
+                                     double* __restrict kept_nees, double* __restrict kept_nis,
+                                     double* __restrict readings) {
+#pragma omp simd
+  for (int l = 0; l < kWidth; ++l) {
+    weights[l] = own_steps[l] > step ? (step >= skip ? 1.0 : 0.0) : 0.0;
+    kept_nees[l] = readings[l] = 0;
+    kept_nis[l] = nis[l];
+  }
+}
+
+HINDSIGHT_VECTORIZED void end_step(const double* log_likelihoods, const double* readings,
+                                   double* __restrict kept, double* __restrict all_readings,
+                                   double* __restrict sound) {
+#pragma omp simd
+  for (int l = 0; l < kWidth; ++l) {
+    const double before = sound[l];
+    sound[l] = std::abs(log_likelihoods[l]) < HUGE_VAL ? before : 0;
+    kept[l] = log_likelihoods[l];
+    all_readings[l] += readings[l];
+  }
 }
 
 HINDSIGHT_VECTORIZED double sum_of_chosen(const double* chosen, const double* values) {
@@ -82,63 +115,72 @@ HINDSIGHT_VECTORIZED double sum_of_chosen(const double* chosen, const double* va
   });
 }
 
+HINDSIGHT_VECTORIZED double sum_of_chosen_squares(const double* chosen, const double* means,
+                                                  const double* truth) {
+  return sum_of(kWidth, [=](int l) {
+    const double error = means[l] - truth[l];
+    return chosen[l] != 0 ? error * error : 0;
+  });
+}
+
 }  // namespace
 
 LaneScores::LaneScores(const ScoreRules& rules, LaneRows rows, bool normal_noise)
     : rules_(rules),
       rows_(rows),
       normal_noise_(normal_noise),
-      steps_(rules.steps * width(), kWidth),
-      readings_(rules.steps),
+      scored_(static_cast<int>(rules.scored.size())),
+      steps_(rules.steps * kept_rows(rows.size), kWidth),
       sums_(kSums * rows.size, kWidth),
       whitened_(rows.size, kWidth),
       bets_((1 + bets::kBets) * rows.outputs, kWidth) {}
 
-void LaneScores::judge(const Record& design, ConstRows results, ConstRows truth) {
+void LaneScores::start(const LaneRecords& records) {
+  records_ = &records;
   fill_rows(kSums * rows_.size, kWidth, 0, sums_);
   for (int row = 0; row < bets_.rows(); ++row)
     std::fill_n(bets_[row], kWidth, row % (1 + bets::kBets) == 0 ? 0 : 1);
-  misfit_ = {};
-  const double* const last = results[(rules_.steps - 1) * rows_.count() + rows_.log_likelihood()];
-  for (int l = 0; l < kWidth; ++l) sound_[l] = std::isfinite(last[l]) ? 1 : 0;
-  const Lanes zeros{};
-  for (int step = 0; step < rules_.steps; ++step) {
-    const ConstRows now = results.from(step * rows_.count(), 0);
-    const Rows own = steps_.from(step * width(), 0);
-    std::fill_n(own[kNees], kWidth, 0.0);
-    std::copy_n(now[rows_.nis()], kWidth, own[kNis]);
-    for (int i = 0; i < rows_.size; ++i) {
-      judge_variable(
-          i, {now.from(rows_.root(i, 0), 0), whitened_, now[i], truth[step * rows_.size + i]},
-          step >= rules_.skip ? 1 : 0, whitened_[i], own[kNees], own[kFirstVariance + i],
-          own[kFirstVariance + rows_.size + i], sums_[kSums * i], sound_.data());
-    }
-    bet(design.sample(step), now,
-        step == 0 ? zeros.data() : now[rows_.log_likelihood() - rows_.count()]);
+  misfit_ = readings_ = log_likelihoods_ = {};
+  for (int l = 0; l < kWidth; ++l) {
+    sound_[l] = l < records.lanes ? 1 : 0;
+    thresholds_[l] = bets::threshold_for(rows_.outputs, static_cast<int>(records.own_steps[l]));
   }
 }
 
-void LaneScores::bet(const Sample& sample, ConstRows now, const double* last_log_likelihoods) {
-  const double threshold = bets::threshold_for(rows_.outputs, rules_.steps);
+void LaneScores::judge(int step, ConstRows results) {
+  const Rows own = steps_.from(step * kept_rows(rows_.size), 0);
+  Lanes weights;
+  begin_step(step, rules_.skip, records_->own_steps.data(), results[rows_.nis()], weights.data(),
+             own[kNees], own[kNis], own[kReadings]);
+  for (int i = 0; i < scored_; ++i) {
+    judge_variable(i,
+                   {results.from(rows_.root(i, 0), 0), whitened_, results[i],
+                    records_->truth[step * rows_.size + i], weights.data()},
+                   whitened_[i], own[kNees], own[kFirstMean + rows_.size + i], own[kFirstMean + i],
+                   sums_[kSums * i], sound_.data());
+  }
+  bet(results, own[kReadings]);
+  end_step(results[rows_.log_likelihood()], own[kReadings], log_likelihoods_.data(),
+           readings_.data(), sound_.data());
+}
+
+void LaneScores::bet(ConstRows now, double* readings) {
   bool has_suspects = false;
-  readings_[sample.step] = 0;
   for (int j = 0; j < rows_.outputs; ++j) {
-    if (std::isnan(sample.measurements[j])) continue;
-    has_readings_ = true;
-    ++readings_[sample.step];
-    has_suspects |= settle_bets(now[rows_.innovation(j)], now[rows_.innovation_variance(j)],
-                                threshold, bets_[(1 + bets::kBets) * j], misfit_.data());
+    has_suspects |=
+        settle_bets(now[rows_.innovation(j)], now[rows_.innovation_variance(j)], thresholds_.data(),
+                    bets_[(1 + bets::kBets) * j], misfit_.data(), readings);
   }
   for (int l = 0; has_suspects && normal_noise_ && l < kWidth; ++l) {
-    if (misfit_[l] == 0 && is_wild(sample, now.from(0, l), last_log_likelihoods[l])) misfit_[l] = 1;
+    if (misfit_[l] == 0 && is_wild(now.from(0, l), log_likelihoods_[l])) misfit_[l] = 1;
   }
 }
 
-bool LaneScores::is_wild(const Sample& sample, ConstRows now, double last_log_likelihood) const {
+bool LaneScores::is_wild(ConstRows now, double last_log_likelihood) const {
   double log_density = *now[rows_.log_likelihood()] - last_log_likelihood;
   bool is_far = false;
   for (int j = 0; j < rows_.outputs; ++j) {
-    if (std::isnan(sample.measurements[j])) continue;
+    if (std::isnan(*now[rows_.innovation(j)])) continue;
     const double sd = std::sqrt(*now[rows_.innovation_variance(j)]);
     is_far = is_far || std::abs(*now[rows_.innovation(j)]) > bets::kWildDeviations * sd;
     log_density += std::log(sd) + bets::kMeanNormalCost;
@@ -147,33 +189,46 @@ bool LaneScores::is_wild(const Sample& sample, ConstRows now, double last_log_li
 }
 
 void LaneScores::score(int lane, RunScore& score) const {
-  const double count = rules_.steps - rules_.skip;
+  const int steps = static_cast<int>(records_->own_steps[lane]);
+  const double count = steps - rules_.skip;
   score.gravest = Status::kOk;
   score.flagged_steps = 0;
-  score.converged = true;
-  for (auto* values : {&score.mse, &score.bias, &score.coverage}) values->resize(rows_.size);
+  score.converged = scored_ > 0;
+  for (auto* values : {&score.mse, &score.bias, &score.coverage}) values->resize(scored_);
   double sum = 0;
-  for (int i = 0; i < rows_.size; ++i) {
+  for (int i = 0; i < scored_; ++i) {
     const ConstRows own = sums_.from(kSums * i, lane);
     score.mse[i] = *own[kSquares] / count;
     score.bias[i] = *own[kErrors] / count;
     score.coverage[i] = *own[kCovers] / count;
     if (i >= rules_.overall) continue;
     sum += score.mse[i];
-    score.converged = score.converged && std::abs(*own[kLastError]) <= rules_.tolerance;
+    const double last_error =
+        mean(steps - 1, i, lane) - records_->truth[(steps - 1) * scored_ + i][lane];
+    score.converged = score.converged && std::abs(last_error) <= rules_.tolerance;
   }
-  score.overall = std::sqrt(sum / rules_.overall);
+  score.overall = scored_ > 0 ? std::sqrt(sum / rules_.overall) : kNoValue;
 }
 
-void LaneScores::add_over_time(const Lanes& chosen, Scores& scores) const {
-  const double runs = sum_of_chosen(chosen.data(), chosen.data());
-  for (int step = 0; step < rules_.steps; ++step) {
+void LaneScores::add_over_time(const Lanes& runs_of_lanes, Scores& scores) const {
+  Lanes chosen = runs_of_lanes;
+  double runs = sum_of_chosen(chosen.data(), chosen.data());
+  for (int step = 0; runs > 0; ++step) {
     const auto sum = [&](int row) { return sum_of_chosen(chosen.data(), cell(step, row)); };
-    scores.nees[step].add({sum(kNees), runs * rows_.size});
-    scores.nis[step].add({sum(kNis), runs * readings_[step]});
-    for (int i = 0; i < rows_.size; ++i) {
-      scores.variances[step * rows_.size + i] += sum(kFirstVariance + i);
-      scores.squared_errors[step * rows_.size + i] += sum(kFirstVariance + rows_.size + i);
+    scores.nees[step].add({sum(kNees), runs * scored_});
+    scores.nis[step].add({sum(kNis), sum(kReadings)});
+    for (int i = 0, at = step * scored_; i < scored_; ++i, ++at) {
+      scores.variances[at] += sum(kFirstMean + scored_ + i);
+      scores.squared_errors[at] +=
+          sum_of_chosen_squares(chosen.data(), cell(step, kFirstMean + i), records_->truth[at]);
+    }
+    if (step + 1 == rules_.steps) return;
+    for (int l = 0; records_->per_lane && l < kWidth; ++l) {
+      if (chosen[l] == 0 || records_->own_steps[l] > step + 1) continue;
+      chosen[l] = 0;
+      runs -= 1;
+      scores.shorter_runs.resize(rules_.steps);
+      ++scores.shorter_runs[step + 1];
     }
   }
 }

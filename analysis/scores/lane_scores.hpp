@@ -1,54 +1,60 @@
-// The scores of runs that were filtered in lanes. It takes only those in which nothing is amiss:
+// The scores of runs that are filtered in lanes. It takes only those in which nothing is amiss:
 // the others are done again one by one, where all that is unusual is dealt with.
 #pragma once
-
-#include <array>
 
 #include "analysis/scores/scores.hpp"
 #include "estimators/lane_filter.hpp"
 
 namespace hindsight {
 
-using Lanes = std::array<double, LaneFilter::kLanes>;
-
 class LaneScores {
  public:
-  // Every variable must have a truth, and none may be an angle. See MisfitTest for `normal_noise`.
+  // Every variable or none must have a truth, and none may be an angle. See MisfitTest for
+  // `normal_noise`.
   LaneScores(const ScoreRules& rules, LaneRows rows, bool normal_noise);
+  // That it keeps of each step.
+  static int kept_rows(int size) { return kFirstMean + 2 * size; }
 
-  // The batches have the rows of one step after another, and `design` tells which are measured.
-  void judge(const Record& design, ConstRows results, ConstRows truth);
+  // The records must stay as they are until their scores have been taken.
+  void start(const LaneRecords& records);
+  void judge(int step, ConstRows results);
 
   bool is_sound(int lane) const { return sound_[lane] != 0; }
-  bool has_judged_misfit() const { return has_readings_; }
+  bool has_judged_misfit(int lane) const { return readings_[lane] != 0; }
   bool has_misfit(int lane) const { return misfit_[lane] != 0; }
+  double log_likelihood(int lane) const { return log_likelihoods_[lane]; }
   void score(int lane, RunScore& score) const;
-  // Adds the lanes that are 1 in `chosen` to the sums at each step.
-  void add_over_time(const Lanes& chosen, Scores& scores) const;
+  // Adds the lanes that are 1 in `runs_of_lanes` to the sums at each step.
+  void add_over_time(const Lanes& runs_of_lanes, Scores& scores) const;
+  double mean(int step, int variable, int lane) const {
+    return cell(step, kFirstMean + variable)[lane];
+  }
   double sd(int step, int variable, int lane) const {
-    return std::sqrt(cell(step, kFirstVariance + variable)[lane]);
+    return std::sqrt(cell(step, kFirstMean + rows_.size + variable)[lane]);
   }
 
  private:
-  // The rows of a step: these, each variable's variance, and each one's squared error.
-  enum Row : int { kNees, kNis, kFirstVariance };
+  // The rows of a step: these, each variable's mean, and each one's variance.
+  enum Row : int { kNees, kNis, kReadings, kFirstMean };
 
-  int width() const { return kFirstVariance + 2 * rows_.size; }
-  const double* cell(int step, int row) const { return steps_[step * width() + row]; }
-  void bet(const Sample& sample, ConstRows now, const double* last_log_likelihoods);
-  bool is_wild(const Sample& sample, ConstRows now, double last_log_likelihood) const;
+  const double* cell(int step, int row) const { return steps_[step * kept_rows(rows_.size) + row]; }
+  void bet(ConstRows now, double* readings);
+  bool is_wild(ConstRows now, double last_log_likelihood) const;
 
   const ScoreRules& rules_;
   LaneRows rows_;
   bool normal_noise_;
+  int scored_;
+  const LaneRecords* records_ = nullptr;
   Batch steps_;
-  std::vector<int> readings_;  // At each step.
-  Batch sums_;  // Of each variable: its errors, their squares, its covers, and the last.
+  Batch sums_;  // Of each variable: its errors, their squares and its covers.
   Batch whitened_;
   Batch bets_;  // Of each output: its trend and the wealth of each bet.
+  Lanes thresholds_{};
   Lanes sound_{};
   Lanes misfit_{};
-  bool has_readings_ = false;
+  Lanes readings_{};
+  Lanes log_likelihoods_{};
 };
 
 }  // namespace hindsight

@@ -19,9 +19,4 @@ std::unique_ptr<Filter> make_cekf(const ModelPtr& model, const Options& options)
 // Passes sigma points through the model, and ignores constraints.
 std::unique_ptr<Filter> make_ukf(const ModelPtr& model, const Options& options);
 
-class LaneFilter;
-// The first or the last of these in lanes. Null unless the model is small, and its sensors plain.
-std::unique_ptr<LaneFilter> make_kalman_lanes(const ModelPtr& model, const Options& options,
-                                              bool unscented, bool has_gaps);
-
 }  // namespace hindsight

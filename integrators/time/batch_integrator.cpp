@@ -59,6 +59,32 @@ HINDSIGHT_VECTORIZED void take_accepted(int count, const double* verdicts, const
   }
 }
 
+// The Jacobian so far becomes the step's times itself, in the lanes that took the step.
+HINDSIGHT_VECTORIZED [[gnu::flatten]] void chain_lanes(Shape shape, const double* verdicts,
+                                                       ConstRows step, Rows whole, Pack* column) {
+  const int size = shape.rows;
+  const auto chain = [&](int lane, auto load, auto store) {
+    const auto is_taken = load(verdicts + lane).v > 0;
+    for (int j = 0; j < shape.inner; ++j) {
+      for (int k = 0; k < size; ++k) column[k] = load(whole[k + j * size] + lane);
+      for (int i = 0; i < size; ++i) {
+        Pack sum = j < size ? Pack() : load(step[i + j * size] + lane);
+        for (int k = 0; k < size; ++k) sum += load(step[i + k * size] + lane) * column[k];
+        store(Pack{is_taken ? sum.v : column[i].v}, whole[i + j * size] + lane);
+      }
+    }
+  };
+  int lane = 0;
+  for (; lane + Pack::kLanes <= shape.lanes; lane += Pack::kLanes)
+    chain(
+        lane, [](const double* from) { return Pack::load(from); },
+        [](const Pack& pack, double* to) { pack.store(to); });
+  for (; lane < shape.lanes; ++lane)
+    chain(
+        lane, [](const double* from) { return Pack::all(*from); },
+        [](const Pack& pack, double* to) { *to = pack.v[0]; });
+}
+
 }  // namespace
 
 BatchIntegrator::BatchIntegrator(const Model& model, const Needs& needs)
@@ -66,6 +92,7 @@ BatchIntegrator::BatchIntegrator(const Model& model, const Needs& needs)
       columns_(size_ + model.disturbance_count()),
       lanes_(std::clamp(needs.lanes, 1, kMostLanes)),
       per_lane_(needs.per_lane),
+      whole_vector_(needs.whole_vector),
       step_(model, needs, lanes_),
       time_(lanes_),
       length_(lanes_),
@@ -75,8 +102,7 @@ BatchIntegrator::BatchIntegrator(const Model& model, const Needs& needs)
       verdicts_(lanes_),
       trial_(size_, lanes_),
       trial_jacobian_(has_jacobian() ? size_ * columns_ : 0, lanes_),
-      before_(has_jacobian() ? size_ : 0, columns_),
-      row_(columns_) {
+      column_(size_) {
   abandoned_.reserve(lanes_);
 }
 
@@ -134,6 +160,8 @@ void BatchIntegrator::subdivide(int count, const StepArguments& interval, Rows n
     while (first < end && steps_left_[first] == 0) ++first;
     while (first < end && steps_left_[end - 1] == 0) --end;
     if (first == end) return;
+    first -= first % whole_vector_;
+    end = std::min(count, end + (whole_vector_ - end % whole_vector_) % whole_vector_);
     const int own = per_lane_ ? first : 0;
     plan_lanes(end - first, &done_[first], &steps_left_[first],
                {interval.time + own, interval.length + own, per_lane_}, &time_[first],
@@ -152,8 +180,9 @@ void BatchIntegrator::subdivide(int count, const StepArguments& interval, Rows n
     attempts_ += judge(first, end);
     for (int i = 0; i < size_; ++i)
       take_accepted(end - first, &verdicts_[first], trial_[i] + first, next[i] + first);
-    for (int lane = first; jacobian.data != nullptr && lane < end; ++lane) {
-      if (verdicts_[lane] > 0) chain_lane(lane, jacobian);
+    if (jacobian.data != nullptr) {
+      chain_lanes({size_, columns_, end - first}, &verdicts_[first], trial_jacobian_.from(0, first),
+                  jacobian.from(0, first), column_.data());
     }
     for (int lane = first; attempt >= kBatchSettlingAttempts && lane < end; ++lane) {
       if (steps_left_[lane] > (attempt == kMostBatchAttempts ? 0 : kMostStepsLeft)) abandon(lane);
@@ -166,22 +195,6 @@ void BatchIntegrator::restart_lane(int lane, ConstRows x, Rows next, Rows jacobi
   if (jacobian.data == nullptr) return;
   for (int j = 0; j < columns_; ++j) {
     for (int i = 0; i < size_; ++i) jacobian[i + j * size_][lane] = i == j ? 1 : 0;
-  }
-}
-
-// Most entries of a step's Jacobian are zero where a model has parameters or is large.
-void BatchIntegrator::chain_lane(int lane, Rows jacobian) {
-  for (int j = 0; j < columns_; ++j) {
-    for (int i = 0; i < size_; ++i) before_[i][j] = jacobian[i + j * size_][lane];
-  }
-  for (int i = 0; i < size_; ++i) {
-    for (int j = 0; j < columns_; ++j)
-      row_[j] = j < size_ ? 0.0 : trial_jacobian_[i + j * size_][lane];
-    for (int k = 0; k < size_; ++k) {
-      const double slope = trial_jacobian_[i + k * size_][lane];
-      if (slope != 0) add_scaled(columns_, slope, before_[k], row_.data());
-    }
-    for (int j = 0; j < columns_; ++j) jacobian[i + j * size_][lane] = row_[j];
   }
 }
 

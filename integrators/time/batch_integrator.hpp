@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "integrators/time/watch.hpp"
+#include "numerics/dense/packs.hpp"
 
 namespace hindsight {
 
@@ -28,12 +29,12 @@ class BatchIntegrator {
   void restart_lane(int lane, ConstRows x, Rows next, Rows jacobian) const;
   void abandon(int lane);
   int judge(int first, int end);
-  void chain_lane(int lane, Rows jacobian);
 
   int size_;
   int columns_;
   int lanes_;
   bool per_lane_;
+  int whole_vector_;
   std::int64_t attempts_ = 0;
   BatchStep step_;
   std::vector<double> time_;
@@ -45,8 +46,7 @@ class BatchIntegrator {
   std::vector<int> abandoned_;
   Batch trial_;
   Batch trial_jacobian_;
-  Batch before_;
-  std::vector<double> row_;
+  std::vector<Pack> column_;
 };
 
 }  // namespace hindsight

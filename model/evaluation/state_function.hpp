@@ -16,6 +16,9 @@ struct Needs {
   int order = 0;  // 0: values; 1: Jacobians too; 2: second derivatives too.
   int lanes = 1;  // The usual count. It sizes the workspace; a larger count is worked in pieces.
   bool per_lane = false;  // Lanes have their own inputs and times. Otherwise lane 0's serve all.
+  // An integrator keeps counts that are multiples of this so, as lanes finish. Compilers round the
+  // tail of a vector loop otherwise, and a lane's last digits would follow from its neighbours.
+  int whole_vector = 1;
 };
 
 // The known quantities of a call. See Needs::per_lane.

@@ -12,16 +12,16 @@ namespace {
 // In sd. A limit that far beyond the prediction says nothing, and its weight is about to underflow.
 constexpr double kFarthestLimit = 7;
 
-StateFunction moments_function(const Model& model, const Needs& needs) {
+}  // namespace
+
+StateFunction MeasurementMoments::function_of(const Model& model, const Needs& needs) {
   if (model.measurement_noise.is_fixed()) return {model, model.outputs, needs};
   Model own = model;
-  std::vector<Expr> rows = MeasurementMoments::write(own.graph, model);
+  std::vector<Expr> rows = write(own.graph, model);
   for (Expr& variance : std::span(rows).subspan(model.output_count()))
     variance = own.graph.apply(Op::kDetach, variance);
   return {own, rows, needs};
 }
-
-}  // namespace
 
 std::vector<Expr> MeasurementMoments::write(Graph& graph, const Model& model) {
   std::vector<Expr> rows = model.outputs;
@@ -37,7 +37,7 @@ MeasurementMoments::MeasurementMoments(const Model& model, const Needs& needs)
     : outputs_(model.output_count()),
       readings_(model),
       noise_(model.measurement_noise.fixed),
-      function_(moments_function(model, needs)),
+      function_(function_of(model, needs)),
       angles_(outputs_),
       own_variances_(outputs_),
       rests_(outputs_) {

@@ -40,6 +40,7 @@ class MeasurementMoments {
   int rows() const { return function_.size(); }
   // Those rows as expressions, in a copy of the model's graph.
   static std::vector<Expr> write(Graph& graph, const Model& model);
+  static StateFunction function_of(const Model& model, const Needs& needs);
   void evaluate(int count, ConstRows x, Rows values);
   void linearize(const double* x, double* values, double* jacobian);
 

@@ -11,7 +11,7 @@ constexpr double kServeEvery = 1e-4;  // Seconds.
 
 }  // namespace
 
-Dispatcher::Dispatcher(World& world, Agenda& agenda, std::function<void()> tick, Manifest& manifest)
+Dispatcher::Dispatcher(Ranks& world, Agenda& agenda, std::function<void()> tick, Manifest& manifest)
     : world_(world),
       agenda_(agenda),
       tick_(std::move(tick)),

@@ -17,7 +17,7 @@ class Dispatcher {
  public:
   // `tick` is called often, and never during a merge. The root's time to receive, merge and write
   // units is added to the manifest.
-  Dispatcher(World& world, Agenda& agenda, std::function<void()> tick, Manifest& manifest);
+  Dispatcher(Ranks& world, Agenda& agenda, std::function<void()> tick, Manifest& manifest);
 
   void run();
 
@@ -41,7 +41,7 @@ class Dispatcher {
   void accept(const Assignment& assignment, std::unique_ptr<Product> product);
   void serve();
 
-  World& world_;
+  Ranks& world_;
   Agenda& agenda_;
   std::function<void()> tick_;
   Manifest& manifest_;

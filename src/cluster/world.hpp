@@ -47,25 +47,38 @@ struct Message {
 // Thrown at the other ranks when the root ends the job.
 struct Dismissed {};
 
-class World {
+// What it takes to hand out units. A benchmark has simulated ranks in place of the World.
+class Ranks {
+ public:
+  virtual ~Ranks() = default;
+
+  virtual int size() const = 0;
+  // With more, answering them at once is worth more than one more core.
+  static constexpr int kMostWithComputingRoot = 64;
+  bool root_computes() const { return size() <= kMostWithComputingRoot; }
+
+  // Returns at once: MPI completes all but the shortest sends only when the other side listens.
+  virtual void send(int to, Tag tag, std::string bytes) = 0;
+  // These throw Stopped or another rank's error at the root, and Dismissed elsewhere.
+  virtual std::optional<Message> poll() = 0;
+  virtual Message wait(const std::function<void()>& meanwhile) = 0;
+};
+
+class World final : public Ranks {
  public:
   // Starts MPI if a launcher offers it. Throws InputError if the launcher and MPI do not match.
   World();
   World(const World&) = delete;
   World& operator=(const World&) = delete;
   // Takes leave of the other ranks, whatever they are doing, and finalises MPI.
-  ~World();
+  ~World() override;
 
   int rank() const { return rank_; }
-  int size() const { return size_; }
-  // With many ranks, answering them at once is worth more than one more core.
-  bool root_computes() const { return size_ <= 64; }
+  int size() const override { return size_; }
 
-  // Returns at once: MPI completes all but the shortest sends only when the other side listens.
-  void send(int to, Tag tag, std::string bytes = {});
-  // These throw Stopped or another rank's error at the root, and Dismissed elsewhere.
-  std::optional<Message> poll();
-  Message wait(const std::function<void()>& meanwhile = {});
+  void send(int to, Tag tag, std::string bytes = {}) override;
+  std::optional<Message> poll() override;
+  Message wait(const std::function<void()>& meanwhile = {}) override;
   Message wait_for(Tag tag);
   // Tells the root that this rank was asked to stop.
   void pass_on_stop();

@@ -15,6 +15,7 @@ namespace {
 constexpr int kNoiseBlock = 16;
 // From this run on, a unit of cheap runs holds at least a few lanes.
 constexpr std::int64_t kFirstRunInLanes = 512;
+constexpr std::int64_t kFirstRunInAllLanes = 4096;
 constexpr int kFewLanes = 8;
 constexpr std::size_t kMostLaneCells = 30'000;  // Of a run. They take 8 MB in all lanes.
 
@@ -23,7 +24,7 @@ int lanes_for(const Model& model, const Designs& designs) {
       model.size() <= 16 && model.algebraic_count() == 0 && designs.total_steps() <= 10000;
   if (!small || designs.size() > 1) return 1;
   const std::size_t cells = designs.total_steps() * (model.size() + model.output_count());
-  return cells <= kMostLaneCells ? LaneFilter::kLanes : kFewLanes;
+  return cells <= kMostLaneCells ? kRunLanes : kFewLanes;
 }
 
 // What `initial` gives is no longer drawn from a law that varies, so that other laws see it.
@@ -114,7 +115,11 @@ bool Plant::simulate(std::int64_t run) {
     simulate_lanes();
   }
   lane_ = run - first_;
-  return is_finite(static_cast<int>(lane_));
+  return zeros_[lane_] == 0;
+}
+
+bool Plant::fills_all_lanes_from(std::int64_t run) const {
+  return lanes_ == kRunLanes && run >= kFirstRunInAllLanes && run % kRunLanes == 0;
 }
 
 const Record& Plant::record() {
@@ -175,8 +180,9 @@ void Plant::observe(int step) {
     transition_.set_constants(observed_.constants());
   }
   const Sample sample = record_.sample(step);
+  const Conditions at = {ConstRows(sample.inputs.data()), &sample.time};
   observed_.evaluate(count_, state_, noise_of_step(measurement_noise_, step, count_, step_noise_),
-                     {ConstRows(sample.inputs.data()), &sample.time}, values_);
+                     at, values_);
 
   const int size = model_.size();
   const int outputs = model_.output_count();
@@ -192,7 +198,7 @@ void Plant::observe(int step) {
   for (int i = 0; i < size; ++i) keep_lanes(count_, state_[i], truth[i], zeros_.data());
   copy_rows(static_cast<int>(values_.rows()) - outputs, count_, values_.from(outputs, 0),
             truth.from(size, 0));
-  violation_check_.count(count_, state_, sample, violations_.data());
+  violation_check_.count(count_, state_, at, false, violations_.data());
   for (const int i : model_.angle_variables) {
     for (double& angle : std::span(truth[i], count_)) angle = wrap_angle(angle);
   }

@@ -33,15 +33,14 @@ class Plant {
   // How many steps of that run lay outside the constraints.
   int violating_steps() const { return static_cast<int>(violations_[lane_]); }
 
-  // From this run on, a small plant fills the lanes of a LaneFilter.
-  static constexpr std::int64_t kFirstRunInAllLanes = 4096;
-  int lanes() const { return lanes_; }
+  // Whether the kRunLanes runs from this one are simulated together.
+  bool fills_all_lanes_from(std::int64_t run) const;
   // Of the runs that were simulated with the last one, with the rows of one step after another.
   ConstRows measurements() const { return measurements_; }
   ConstRows truth() const { return truth_; }
-  bool is_finite(int lane) const { return zeros_[lane] == 0; }
-  // Its times, inputs and gaps.
+  // The times, inputs and gaps of the last run.
   const Record& design() const { return record_; }
+  std::size_t design_count() const { return designs_.size(); }
 
  private:
   struct Streams {

@@ -7,7 +7,7 @@
 #include "estimators/exact/exact.hpp"
 #include "src/engine/clock.hpp"
 #include "src/engine/fit_task.hpp"
-#include "src/engine/lane_runner.hpp"
+#include "src/engine/lanes/lane_runner.hpp"
 #include "src/engine/plant.hpp"
 #include "src/engine/runner.hpp"
 #include "src/results/replicates.hpp"
@@ -161,28 +161,28 @@ Tally Study::empty_tally() const {
 
 UnitResult Study::run_estimators(std::int64_t first, std::int64_t count, const Pulse& pulse) {
   UnitResult result = {empty_tally(), {}};
-  for (std::int64_t run = first, passed = 0; run < first + count; ++run) {
-    const bool in_lanes = plant_ && run >= first_in_lanes_;
-    if (run >= passed) pulse(0);
-    if (in_lanes && run >= passed) {
-      passed = std::min(first + count, run - run % plant_->lanes() + plant_->lanes());
-      pass_in_lanes(run, passed, result.tally);
+  for (std::int64_t run = first; run < first + count;) {
+    pulse(0);
+    const bool in_lanes = has_lanes_for(run);
+    const std::int64_t end = in_lanes ? group_->gather(run, first + count) : run + 1;
+    for (std::size_t i = 0; in_lanes && i < runners_.size(); ++i) {
+      if (lane_runners_[i]) lane_runners_[i]->pass(result.tally.estimators[i]);
     }
-    add_estimator_run(run, in_lanes, result, pulse);
+    for (; run < end; ++run) add_estimator_run(run, in_lanes, result, pulse);
   }
   return result;
 }
 
-void Study::pass_in_lanes(std::int64_t first, std::int64_t end, Tally& tally) {
-  for (std::size_t i = lane_runners_.size(); i < runners_.size(); ++i)
-    lane_runners_.push_back(LaneRunner::make(layout_.job.estimators[i], layout_, *plant_));
-  plant_->simulate(first);
-  const int lane = static_cast<int>(first % plant_->lanes());
-  for (std::size_t i = 0; i < runners_.size(); ++i) {
-    if (lane_runners_[i])
-      lane_runners_[i]->pass(*plant_, lane, lane + static_cast<int>(end - first),
-                             tally.estimators[i]);
+bool Study::has_lanes_for(std::int64_t run) {
+  if (run < first_in_lanes_) return false;
+  for (std::size_t i = lane_runners_.size(); i < runners_.size(); ++i) {
+    const EstimatorSpec& spec = layout_.job.estimators[i];
+    const bool has_lanes = LaneRunner::can_take(spec, layout_);
+    if (has_lanes && !group_) group_ = std::make_unique<RunGroup>(layout_, plant_.get());
+    lane_runners_.push_back(has_lanes ? std::make_unique<LaneRunner>(spec, layout_, *group_)
+                                      : nullptr);
   }
+  return group_ != nullptr;
 }
 
 Findings Study::find(int index, std::int64_t run, const Record& record, TileSharing& tiles) {
@@ -248,19 +248,20 @@ void Study::add_estimator_run(std::int64_t run, bool in_lanes, UnitResult& resul
   const RunRows rows = {layout_, run, result.rows};
   const std::vector<EstimatorSpec>& specs = layout_.job.estimators;
   ++tally.runs;
-  if (plant_ && !plant_->simulate(run)) {
+  if (plant_ && !(in_lanes ? group_->is_finite(run) : plant_->simulate(run))) {
     ++tally.plant_failures;
     rows.add_plant_failure();
     return;
   }
-  if (plant_) tally.plant_violations.add_run(plant_->violating_steps());
+  if (plant_)
+    tally.plant_violations.add_run(in_lanes ? group_->violating_steps(run)
+                                            : plant_->violating_steps());
   if (run < layout_.job.kept_runs) rows.add_samples(*realization(run));
 
   active_.clear();
   for (std::size_t i = 0; i < runners_.size(); ++i) {
-    const bool is_done =
-        in_lanes && lane_runners_[i] &&
-        lane_runners_[i]->add_run(*plant_, run, run_scores_[i], tally.estimators[i]);
+    const bool is_done = in_lanes && lane_runners_[i] &&
+                         lane_runners_[i]->add_run(run, run_scores_[i], tally.estimators[i]);
     if (!is_done && run < runs_of_[i]) active_.push_back(i);
   }
   if (!active_.empty()) run_one_by_one(run, tally, pulse);

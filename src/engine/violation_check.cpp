@@ -32,7 +32,8 @@ ViolationCheck::ViolationCheck(const Model& model) : point_(model.size()) {
   }
 }
 
-void ViolationCheck::count(int lanes, ConstRows x, const Sample& at, double* counts) {
+void ViolationCheck::count(int lanes, ConstRows x, const Conditions& at, bool per_lane,
+                           double* counts) {
   if (limits_.empty() && !function_) return;
   outside_.assign(lanes, 0.0);
   double* const outside = outside_.data();
@@ -44,14 +45,16 @@ void ViolationCheck::count(int lanes, ConstRows x, const Sample& at, double* cou
   }
   for (int lane = 0; function_ && lane < lanes; ++lane) {
     copy_rows(static_cast<int>(point_.size()), 1, x.from(0, lane), {point_.data()});
-    outside[lane] += violates_general(point_.data(), at) ? 1 : 0;
+    const int own = per_lane ? lane : 0;
+    outside[lane] +=
+        violates_general(point_.data(), {at.inputs.from(0, own), at.time + own}) ? 1 : 0;
   }
 #pragma omp simd
   for (int lane = 0; lane < lanes; ++lane) counts[lane] += outside[lane] > 0 ? 1.0 : 0.0;
 }
 
-bool ViolationCheck::violates_general(const double* x, const Sample& at) {
-  function_->evaluate(1, ConstRows(x), {ConstRows(at.inputs.data()), &at.time}, {values_.data()});
+bool ViolationCheck::violates_general(const double* x, const Conditions& at) {
+  function_->evaluate(1, ConstRows(x), at, {values_.data()});
   for (std::size_t row = 0; row < general_.size(); ++row) {
     double scale = 0;
     for (const int variable : general_[row].variables) {

@@ -16,11 +16,11 @@ class ViolationCheck {
   bool violated(const double* x, const Sample& at) {
     bool outside = false;
     for (const Limit& limit : limits_) outside |= limit.sign * x[limit.variable] > limit.most;
-    return outside || (function_ && violates_general(x, at));
+    return outside || (function_ && violates_general(x, {ConstRows(at.inputs.data()), &at.time}));
   }
 
-  // Adds 1 for each lane that lies outside.
-  void count(int lanes, ConstRows x, const Sample& at, double* counts);
+  // Adds 1 for each lane that lies outside. See Needs for `per_lane`.
+  void count(int lanes, ConstRows x, const Conditions& at, bool per_lane, double* counts);
 
  private:
   // A plain bound with its slack: sign * x[variable] <= most.
@@ -34,7 +34,7 @@ class ViolationCheck {
     std::vector<int> variables;  // Those it depends on, which set its scale.
   };
 
-  bool violates_general(const double* x, const Sample& at);
+  bool violates_general(const double* x, const Conditions& at);
 
   std::vector<Limit> limits_;
   std::vector<General> general_;

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "estimators/methods.hpp"
+#include "src/engine/lanes/lane_runner.hpp"
 #include "src/engine/study.hpp"
 #include "src/results/console.hpp"
 #include "src/tasks/ledger.hpp"
@@ -33,6 +34,7 @@ class EstimatorRuns final : public RunSeries {
 
   std::int64_t resume(const Ledger& ledger) override {
     size_units(ledger.layout());
+    find_lanes(ledger.layout());
     const std::int64_t done = RunSeries::resume(ledger);
     if (done > 0) say(fmt::format("Resuming at run {} of {}.", done, size()));
     return done;
@@ -47,8 +49,7 @@ class EstimatorRuns final : public RunSeries {
  private:
   void size_units(const ResultLayout& layout) {
     const Model& model = *layout.model;
-    const double size = model.size();
-    const double ekf_step = 5e-8 * size * (model.continuous ? 2 : 1) + 1e-9 * size * size * size;
+    const double ekf_step = ekf_step_seconds(model);
     double cost = 1;  // The plant's.
     for (const EstimatorSpec& spec : layout.job.estimators) {
       cost += step_cost(spec.method, spec.options, layout.mean_samples);
@@ -63,10 +64,27 @@ class EstimatorRuns final : public RunSeries {
     largest_kept_ = std::min(largest_, runs_fitting(kMostCells, cells * layout.mean_samples));
   }
 
-  std::int64_t largest_unit(std::int64_t first) const override {
-    return first < kept_runs_ ? largest_kept_ : first < listed_runs_ ? largest_ : largest_unlisted_;
+  void find_lanes(const ResultLayout& layout) {
+    first_in_lanes_ = LaneRunner::first_run(layout);
+    all_in_lanes_ = first_in_lanes_ < size() &&
+                    std::ranges::all_of(layout.job.estimators, [&](const EstimatorSpec& spec) {
+                      return LaneRunner::can_take(spec, layout);
+                    });
   }
 
+  std::int64_t fit_unit(std::int64_t first, std::int64_t runs) const override {
+    runs = std::min(runs, first < kept_runs_     ? largest_kept_
+                          : first < listed_runs_ ? largest_
+                                                 : largest_unlisted_);
+    if (first < first_in_lanes_) return runs;
+    // A unit ends where its lanes are full. The fewest of them take about as long as one run alone.
+    if (all_in_lanes_) runs = std::max<std::int64_t>(runs, kFewestRunLanes);
+    const int whole = runs >= kRunLanes ? kRunLanes : runs >= kFewestRunLanes ? kFewestRunLanes : 1;
+    return runs - (first + runs) % whole;
+  }
+
+  std::int64_t first_in_lanes_ = 0;
+  bool all_in_lanes_ = false;
   std::int64_t largest_ = 1;
   std::int64_t kept_runs_ = 0;
   std::int64_t largest_kept_ = 1;

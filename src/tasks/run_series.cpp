@@ -25,7 +25,7 @@ std::int64_t RunSeries::resume(const Ledger& ledger) {
 
 std::int64_t RunSeries::whole_size(std::int64_t first) const {
   constexpr std::int64_t kGrowth = 64;
-  return std::clamp<std::int64_t>(first / kGrowth, 1, largest_unit(first));
+  return fit_unit(first, std::max<std::int64_t>(first / kGrowth, 1));
 }
 
 std::optional<Unit> RunSeries::next_unit() {

@@ -1,6 +1,6 @@
 // A task of independent runs, whose tallies merge into one series of the ledger.
 //
-// The unit that starts at run r has r / 64 runs, at least one and at most largest_unit(r). So a
+// The unit that starts at run r has r / 64 runs, or as many as fit_unit() makes of that. So a
 // small study is shared out finely however wrong its cost was guessed, and a large one sends few
 // messages. No size depends on the ranks or on the number of runs: an extended study merges exactly
 // as one that had all its runs from the start.
@@ -30,7 +30,7 @@ class RunSeries : public Task {
   std::unique_ptr<Product> unpack(std::string_view bytes) const override;
 
  protected:
-  virtual std::int64_t largest_unit(std::int64_t /*first*/) const { return 1; }
+  virtual std::int64_t fit_unit(std::int64_t /*first*/, std::int64_t /*runs*/) const { return 1; }
   std::int64_t next_run() const { return next_run_; }
 
  private:

@@ -1,0 +1,52 @@
+// Takes one estimator through a group of runs together, and scores them.
+#pragma once
+
+#include <memory>
+
+#include "analysis/scores/lane_scores.hpp"
+#include "src/engine/lanes/run_group.hpp"
+#include "src/results/tally.hpp"
+
+namespace hindsight {
+
+class LaneRunner {
+ public:
+  // The first run that is taken in lanes, by an estimator that has them. Both depend on the job
+  // alone.
+  static std::int64_t first_run(const ResultLayout& layout);
+  static bool can_take(const EstimatorSpec& spec, const ResultLayout& layout);
+
+  // The group must outlive this.
+  LaneRunner(const EstimatorSpec& spec, const ResultLayout& layout, const RunGroup& group);
+
+  // Filters the runs that the group holds now. Their sums at each step go to the tally.
+  void pass(EstimatorTally& tally);
+  // Adds the rest of one run. False if it must be done again by a Runner.
+  bool add_run(std::int64_t run, RunScore& score, EstimatorTally& tally);
+  double log_likelihood(std::int64_t run) const {
+    return scores_.log_likelihood(group_.lane_of(run));
+  }
+
+ private:
+  Rows results_of(int step);
+  double filter(int first_step, int end_step);
+  void judge(int step);
+  int choose_sound_runs();
+  void keep_if_worst(std::int64_t run, double error, WorstRun& worst) const;
+
+  const RunGroup& group_;
+  ModelPtr model_;
+  bool is_simulated_;
+  std::unique_ptr<LaneFilter> filter_;
+  LaneRows rows_;
+  int stretch_;    // The steps that are filtered between two readings of the clock.
+  Batch results_;  // Of a stretch and the step before it, in a ring.
+  LaneScores scores_;
+  ViolationCheck violation_check_;
+  Lanes violations_{};
+  Lanes chosen_{};
+  double step_seconds_ = 0;
+  bool is_compiled_ = false;
+};
+
+}  // namespace hindsight
