@@ -7,6 +7,7 @@ It needs no peers, and a quiet machine with two cores. Name parts to run only th
 import argparse
 import json
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -27,6 +28,8 @@ EKF = MODEL + '[[estimator]]\nname = "EKF"\nmethod = "ekf"\n'
 TWO_PEAKS = (ROOT / "jobs/two_peaked_sensor.toml").read_text().split("[[estimator]]")[0]
 DENSITY = '[[density]]\nname = "late"\n'
 VARYING = ("timing.json", "provenance.json")
+RESUME = "--no-report --resume"
+STUDY_SECONDS = 600  # Of a simulated study, if no rank ever waited.
 
 
 @dataclass
@@ -86,15 +89,6 @@ def start_up(bench: Bench) -> None:
         print(f"{label}: {spread(seconds)} s")
 
 
-def overhead(bench: Bench) -> None:
-    runs = 100_000
-    timings = [bench.run(EKF, runs).timing for _ in range(bench.repeats)]
-    own = [1e9 * timing["estimators"]["EKF"]["seconds_per_step"] for timing in timings]
-    whole = [1e9 * timing["seconds"] / timing["estimators"]["EKF"]["steps"] for timing in timings]
-    rest = [total - part for total, part in zip(whole, own, strict=True)]
-    print(f"EKF: {spread(own)} ns a step; plant, scores and files: {spread(rest)} ns a step")
-
-
 def side_by_side(bench: Bench, job: str, runs: int) -> float:
     """The time of two copies of a job that never talk, which shows what the machine allows."""
     copies = [Bench(bench.program, bench.folder / name, 1) for name in ("left", "right")]
@@ -150,24 +144,61 @@ def efficiency(ranks: int, unit: float, root: float) -> float:
     return busy / ranks
 
 
+def run_seconds(bench: Bench, job: str, runs: int) -> float:
+    """Of a run late in a study on one rank."""
+    before = bench.run(job, runs).timing["seconds"]
+    return float(bench.run(job, 2 * runs, 1, RESUME).timing["seconds"] - before) / runs
+
+
+def root_seconds(bench: Bench, job: str, runs: int) -> float:
+    """For a unit late in a study on two ranks. The root is charged as if only the second rank's
+    half of the units had cost it anything."""
+    before = bench.run(job, runs, 2).timing["root"]
+    after = bench.run(job, runs * 2, 2, RESUME).timing["root"]
+    spent = [root["units"] * root["seconds_per_unit"] for root in (before, after)]
+    return float((spent[1] - spent[0]) / ((after["units"] - before["units"]) / 2))
+
+
+def drive_root(bench: Bench, job: str, runs: int, ranks: int, run_seconds: float) -> dict[str, Any]:
+    (bench.folder / "job.toml").write_text(re.sub(r"(?m)^runs = \d+", f"runs = {runs}", job, count=1))
+    words = [str(bench.program.with_name("simulated_ranks")), "job.toml", "simulated"]
+    done = subprocess.run(
+        [*words, str(ranks), str(run_seconds)], cwd=bench.folder, capture_output=True, check=True
+    )
+    root = json.loads((bench.folder / "simulated/timing.json").read_text())["root"]
+    return {**json.loads(done.stdout), **root}
+
+
 def root_cost(bench: Bench) -> None:
-    # Units have their full size late in a study, so only its extension is measured.
-    for label, job, runs in [("EKF, clipped EKF, MHE", ESTIMATORS, 56_000), ("EKF", EKF, 140_000)]:
-        before = bench.run(job, runs, 2).timing
-        after = bench.run(job, runs * 5 // 4, 2, "--no-report --resume").timing
-        roots = before["root"], after["root"]
-        # The root is charged as if only the second rank's half of the units had cost it anything.
-        units = (roots[1]["units"] - roots[0]["units"]) / 2
-        spent = [root["units"] * root["seconds_per_unit"] for root in roots]
-        root = (spent[1] - spent[0]) / units
-        unit = (after["seconds"] - before["seconds"]) / units
-        projected = (f"{efficiency(n, unit, root):.0%} on {n}" for n in (1000, 10_000))
-        print(f"{label}: a unit takes {unit:.3g} s, and the root at most {root * 1e6:.0f} µs;")
-        print(f"  projected efficiency: {', '.join(projected)} ranks")
+    few_rows = "\n[output]\nlisted_runs = 1000\n"
+    for label, job, runs, ranks, target in [
+        ("EKF", EKF + few_rows, 500_000, 1000, 0.9),
+        ("EKF, clipped EKF and MHE", ESTIMATORS + few_rows, 5000, 10_000, 0.8),
+    ]:
+        run = run_seconds(bench, job, runs)
+        root = root_seconds(bench, job, runs)
+        driven = drive_root(bench, job, round(STUDY_SECONDS * ranks / run), ranks, run)
+        unit = STUDY_SECONDS * ranks / driven["units"]
+        projected = efficiency(ranks, unit, root)
+        print(f"{label}, on {ranks} ranks for {STUDY_SECONDS} s:")
+        print(f"  a unit takes {unit:.3g} s, and the root at most {root * 1e6:.0f} µs")
+        print(f"  projected: {projected:.1%}; {target:.0%} {'met' if projected >= target else 'MISSED'}")
+        print(f"  simulated ranks: {driven['between_units']:.1%} between units,", end=" ")
+        print(f"{driven['whole_study']:.1%} over the whole study,", end=" ")
+        print(f"{driven['seconds_per_unit'] * 1e6:.0f} µs a unit", flush=True)
+
+
+def disk_limit(bench: Bench) -> None:
+    for label, job, runs in [("EKF", EKF, 500_000), ("EKF, clipped EKF and MHE", ESTIMATORS, 5000)]:
+        seconds = run_seconds(bench, job, runs)
+        row = (bench.folder / "out/runs.csv").stat().st_size / (2 * runs)
+        print(f"{label}: a run takes {seconds * 1e6:.3g} µs and writes {row:.0f} bytes,", end=" ")
+        print(f"so 1 GB/s serves {1e9 * seconds / row:.0f} ranks", flush=True)
 
 
 PARTS: dict[str, Callable[[Bench], None]] = {
-    part.__name__: part for part in (start_up, overhead, speed_up, memory, many_ranks, root_cost)
+    part.__name__: part
+    for part in (start_up, speed_up, memory, many_ranks, root_cost, disk_limit)
 }
 
 

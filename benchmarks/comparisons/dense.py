@@ -1,19 +1,10 @@
 """Small dense algebra against Eigen"""
 
-import subprocess
-
-from harness.bench import ROOT, Bench, BenchmarkError
+from harness.bench import ROOT, Bench, output_of
 from harness.table import Table, duration, number
 
 # Those of the program's own build, which must run on any CPU of its family.
 FLAGS = "-std=c++20 -O2 -DNDEBUG -fopenmp-simd -fno-math-errno -fno-trapping-math"
-
-
-def output_of(command: list[str]) -> str:
-    done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode != 0:
-        raise BenchmarkError(f"`{' '.join(command)}` failed: {done.stderr.strip()}")
-    return done.stdout
 
 
 def run(bench: Bench) -> list[Table]:

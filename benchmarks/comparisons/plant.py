@@ -64,7 +64,7 @@ def add_theirs(table: Table, answers: list[Any], setup: float, ours: float, resu
         duration(statistics.median(solves)),
         spread(solves),
         number(ratio),
-        verdict("3", ratio >= 3),
+        verdict("6", ratio >= 6),
         error_of(result, last["estimates"][0][0]) + " (flagged)" * (last["unconverged"] > 0),
         megabytes(last["peak_bytes"]),
         f"{setup:.1f} s",

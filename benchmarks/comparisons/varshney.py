@@ -11,7 +11,7 @@ def run(bench: Bench) -> list[Table]:
         "MHE-EnKF, Varshney's case I",
         JOBS / "varshney.toml",
         [Peer("CasADi", "casadi_varshney", "Ipopt")],
-        200,
+        150,
         {"output.runs": 2},
     )
     return [compare(bench, [work])]

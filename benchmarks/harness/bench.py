@@ -22,6 +22,13 @@ class BenchmarkError(Exception):
     pass
 
 
+def output_of(command: list[str]) -> str:
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode != 0:
+        raise BenchmarkError(f"`{' '.join(command)}` failed: {done.stderr.strip()}")
+    return done.stdout
+
+
 @dataclass
 class Result:
     """A result folder. In a comparison, its job has one estimator."""
