@@ -9,6 +9,9 @@ namespace {
 
 // Sample times that differ by this share of the interval differ by rounding.
 constexpr double kSameLength = 1e-7;
+// A gain that is out by less moves the estimate by about a hundredth of its sd. The background
+// solve's last step alone changes a curved sensor's slope a little.
+constexpr double kSameSlope = 0.01;
 
 class AdvancedStep : public Estimator {
  public:
@@ -89,26 +92,46 @@ class AdvancedStep : public Estimator {
     const int rows = window.layout.rows;
     old_rows_.assign(window.values.begin() + first, window.values.begin() + first + rows);
     old_costs_.assign(window.costs.begin() + first, window.costs.begin() + first + rows);
+    const double* const slopes = equations.gradient(window.last());
+    old_slopes_.assign(slopes, slopes + equations.gradient_size);
     tracker_.measure(sample);
     model.measure(sample, window);
     if (!model.linearize_last_rows(window, equations)) return false;
 
-    const bool same_costs =
-        std::equal(old_costs_.begin(), old_costs_.end(), window.costs.begin() + first);
+    const bool as_expected =
+        std::equal(old_costs_.begin(), old_costs_.end(), window.costs.begin() + first) &&
+        has_old_slopes(window, equations);
     const bool quadratic = equations.stage_slopes.empty() &&
                            std::none_of(old_costs_.begin(), old_costs_.end(),
                                         [](const ScalarCost* cost) { return cost->general; });
-    if (!same_costs || !quadratic || !solver.interior_point().correct(old_rows_.data(), window)) {
+    if (!as_expected || !quadratic || !solver.interior_point().correct(old_rows_.data(), window)) {
       ++frozen_solves_;
       if (!solve_frozen(window)) return false;
     }
     if (has_curved_constraints_ && !is_feasible(window, equations)) return false;
-    if (!same_costs) {
+    if (!as_expected) {
       tracker_.search().set_covariance(*solution_, false);
       estimate_.covariance = solution_->covariance;
     }
     estimate_.status = Status::kOk;
     std::copy_n(solution_->estimate(), estimate_.mean.size(), estimate_.mean.begin());
+    return true;
+  }
+
+  // A sensor's slopes may follow an input, which comes only with the sample.
+  bool has_old_slopes(const Window& window, const Linearization& equations) const {
+    const int size = window.layout.variables;
+    const double* const slopes = equations.gradient(window.last());
+    for (int row = 0; row < window.layout.rows; ++row) {
+      double change = 0;
+      double whole = 0;
+      for (int i = 0; i < size; ++i) {
+        const double sd = std::sqrt(estimate_.covariance[i * size + i]);
+        change += sd * std::abs(slopes[row * size + i] - old_slopes_[row * size + i]);
+        whole += sd * std::abs(slopes[row * size + i]);
+      }
+      if (change > kSameSlope * whole) return false;
+    }
     return true;
   }
 
@@ -161,6 +184,7 @@ class AdvancedStep : public Estimator {
   std::vector<double> inputs_;
   std::vector<double> measurements_;
   std::vector<double> old_rows_;
+  std::vector<double> old_slopes_;
   std::vector<const ScalarCost*> old_costs_;
   std::int64_t frozen_solves_ = 0;
   std::int64_t misses_ = 0;

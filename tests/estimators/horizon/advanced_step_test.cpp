@@ -26,6 +26,25 @@ TEST(AdvancedStep, IsTheKalmanFilterOnALinearModelWithGaps) {
   }
 }
 
+TEST(AdvancedStep, IsTheKalmanFilterWhereAnInputSetsTheSensorsSlope) {
+  ModelText text = random_walk();
+  text.inputs = "u";
+  text.equations = "next(x) = x\ny = 3 * u * x";
+  const ModelPtr model = text.build();
+  const Record record = record_of(*model, {0.3, 2, 3.5, 0.2, -2, -4, -1, 2});
+  const Outcome advanced = run_mhe(model, stepping(true, 3), record);
+  expect_all_ok(advanced.estimates);
+  double mean = 0;
+  double variance = 1;
+  for (int step = 0; step < record.steps(); ++step, ++variance) {
+    const double slope = 3 * record.inputs[step];
+    variance = 1 / (1 / variance + slope * slope);
+    mean += variance * slope * (record.measurements[step] - slope * mean);
+    EXPECT_NEAR(advanced.estimates[step].mean[0], mean, 1e-7);
+    EXPECT_NEAR(advanced.estimates[step].covariance[0], variance, 1e-7);
+  }
+}
+
 TEST(AdvancedStep, GapShrinksWithTheSquareOfTheSurprise) {
   const ModelPtr model = pendulum("a + 0.3 * a^3").build();
   Record record = simulate(*model, {1.2, 0}, 6, 0);
