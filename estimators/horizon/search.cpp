@@ -101,14 +101,37 @@ void Search::branch(int term) {
   rank();
 }
 
+// It also finds the best's covariance, while the solver still has its equations.
+void Search::mark_best() {
+  Hypothesis& best = hypotheses_[0];
+  const Window& window = best.window;
+  const std::size_t size = window.layout.variables;
+  best_.states.clear();
+  if (best.summary.status != Status::kOk) return;
+  set_covariance(best, true);
+  best_.cost = best.summary.cost;
+  best_.reach.clear();
+  for (int stage = 0; stage < window.stages; ++stage) {
+    best_.states.insert(best_.states.end(), window.state(stage), window.state(stage) + size);
+    for (std::size_t i = 0; i < size; ++i)
+      best_.reach.push_back(kRough.tolerance *
+                            std::sqrt(best.covariance[(stage * size + i) * size + i]));
+  }
+  best.covariance.erase(best.covariance.begin(),
+                        best.covariance.end() - static_cast<std::ptrdiff_t>(size * size));
+}
+
 void Search::try_last() {
   const int last = hypotheses_.size() - 1;
   Hypothesis& candidate = hypotheses_[last];
   Hypothesis& best = hypotheses_[0];
   solver_.budget().ration(kEvaluationsOfASolve);
-  candidate.summary = solver_.solve(candidate.window, kRough);
+  Effort rough = kRough;
+  rough.known = &best_;
+  candidate.summary = solver_.solve(candidate.window, rough);
   solver_.budget().ration(HUGE_VAL);
   optima_.add(candidate.summary);
+  if (candidate.summary.is_known) return hypotheses_.truncate(last);
   bool promises = candidate.summary.is_better_than(best.summary, kLeastGain);
   const bool is_rival =
       arrival_.is_per_hypothesis() ||
@@ -123,12 +146,15 @@ void Search::try_last() {
   if (!promises) return hypotheses_.truncate(last);
   solve_one(candidate, settings_.effort);
   rank();
-  if (&hypotheses_[0] == &candidate) ++escapes_;
+  if (&hypotheses_[0] != &candidate) return;
+  ++escapes_;
+  mark_best();
 }
 
 void Search::explore(int count, bool widens) {
   optima_.clear();
   optima_.add(hypotheses_[0].summary);
+  mark_best();
   const auto attempt = [&](const auto& place) {
     if (solver_.budget().is_spent()) return false;
     const bool placed = place(hypotheses_.add(hypotheses_[0].window).window);
@@ -254,19 +280,25 @@ bool Search::factor(Window& window, Linearization& equations) {
   return uncertainty_.factor_stand_ins(window, equations, false);
 }
 
-void Search::set_covariance(Hypothesis& solution, bool all) {
-  Window& window = solution.window;
-  const std::size_t size = window.layout.variables;
-  solution.root.clear();
-  solution.covariance.resize(size * size * (all ? window.stages : 1));
+const double* Search::invert(Window& window, const Spreads& spreads, bool& exists) {
   Linearization* const equations = solver_.equations_at(window);
-  if (equations != nullptr && factor(window, *equations)) {
-    const double* const root =
-        uncertainty_.invert(window, *equations, {solution.covariance.data(), all});
-    if (root != nullptr) solution.root.assign(root, root + size * size);
-  } else {
-    std::fill(solution.covariance.begin(), solution.covariance.end(), Estimate::kNone);
-  }
+  Riccati* const factors = solver_.has_factored(window) && !settings_.kkt_covariance
+                               ? solver_.interior_point().plain_factors(window)
+                               : nullptr;
+  exists = equations != nullptr && (factors != nullptr || factor(window, *equations));
+  if (!exists) return nullptr;
+  return factors != nullptr ? factors->invert(window, *equations, spreads)
+                            : uncertainty_.invert(window, *equations, spreads);
+}
+
+void Search::set_covariance(Hypothesis& solution, bool all) {
+  const std::size_t size = solution.window.layout.variables;
+  solution.root.clear();
+  solution.covariance.resize(size * size * (all ? solution.window.stages : 1));
+  bool exists = false;
+  if (const double* const root = invert(solution.window, {solution.covariance.data(), all}, exists))
+    solution.root.assign(root, root + size * size);
+  if (!exists) std::fill(solution.covariance.begin(), solution.covariance.end(), Estimate::kNone);
 }
 
 void Search::check_second_order(Hypothesis& solution, bool curved) {

@@ -67,6 +67,9 @@ class Search {
   void try_last();
   Hypothesis& polish();
   bool factor(Window& window, Linearization& equations);
+  // As Riccati::invert(), for the covariance that the job asks for.
+  const double* invert(Window& window, const Spreads& spreads, bool& exists);
+  void mark_best();
 
   WindowModel& model_;
   const Settings& settings_;
@@ -78,6 +81,7 @@ class Search {
   Hypothesis polished_;
   int default_starts_;
   OptimaCount optima_;
+  KnownOptimum best_;
   Findings findings_;
   int patience_ = 0;  // Steps between searches while the cost stays too high.
   int steps_to_wait_ = 0;

@@ -128,13 +128,11 @@ HINDSIGHT_VECTORIZED void centre_rows(int rows, int count, ConstRows points, Row
   }
 }
 
-HINDSIGHT_VECTORIZED bool is_finite(int rows, int count, ConstRows points) {
-  double sum = 0;
+bool is_finite(int rows, int count, ConstRows points) {
   for (int row = 0; row < rows; ++row) {
-    const double* const values = points[row];
-    sum += sum_of(count, [=](int i) { return 0 * values[i]; });
+    if (!all_finite({points[row], points[row] + count})) return false;
   }
-  return sum == 0;
+  return true;
 }
 
 Estimate empty_estimate(const Model& model) {

@@ -1,6 +1,6 @@
 #include "integrators/time/lane_integrator.hpp"
 
-#include <numeric>
+#include "numerics/dense/products.hpp"
 
 namespace hindsight {
 namespace {
@@ -18,10 +18,6 @@ std::vector<Expr> rates_and_residuals(const Model& model) {
   std::vector<Expr> values = model.dynamics;
   values.insert(values.end(), model.residuals.begin(), model.residuals.end());
   return values;
-}
-
-bool all_finite(const std::vector<double>& values) {
-  return std::isfinite(std::accumulate(values.begin(), values.end(), 0.0));
 }
 
 }  // namespace

@@ -26,6 +26,13 @@ constexpr std::size_t kLongestVectorised = 12'000;
 // compiles ten times as fast unoptimised.
 constexpr std::size_t kLongestOptimisedPoint = 5000;
 
+// Two or three lanes that are left over go as one vector, with lanes that are done already. In a
+// shorter kernel the second pass would cost more than they do.
+constexpr std::size_t kShortestOverlapping = 100;
+constexpr const char* kOverlappingTail =
+    "if (count > 4) count &= ~3L;\n"
+    "else if (count > 1 && first > 0) { first = lanes - 4; count = 4; }\n";
+
 // glibc's libmvec has vector forms of five functions since 2.22, and of the others since 2.35.
 bool has_vector_form([[maybe_unused]] Op op) {
 #if defined(__GLIBC__) && defined(__x86_64__)
@@ -78,9 +85,10 @@ class Writer {
           clear.output, clear.rows);
     }
     text += fmt::format(
-        "for (long first = 0; first < lanes; first += {0}) {{\n"
-        "const long count = lanes - first < {0} ? lanes - first : {0};\n{1}}}\n}}\n",
-        parts > 1 ? std::to_string(kBlock) : "lanes", calls);
+        "for (long first = 0, count; first < lanes; first += count) {{\n"
+        "count = lanes - first < {0} ? lanes - first : {0};\n{1}{2}}}\n}}\n",
+        parts > 1 ? std::to_string(kBlock) : "lanes", repays_overlap() ? kOverlappingTail : "",
+        calls);
     return {text, static_cast<std::size_t>(slots_) * kBlock};
   }
 
@@ -102,6 +110,13 @@ class Writer {
   }
 
   std::size_t length() const { return tape_.instructions.size() + tape_.stores.size(); }
+
+  bool repays_overlap() const {
+    return length() >= kShortestOverlapping && length() <= kLongestVectorised &&
+           std::ranges::none_of(tape_.instructions, [](const Tape::Instruction& one) {
+             return one.op >= Op::kFirstSpecial;
+           });
+  }
 
   bool is_worth_optimising() const {
     return length() <= kLongestOptimisedPoint ||

@@ -27,7 +27,7 @@ enum class IfDependent : unsigned char { kStop, kSkip };
 // the first `count` unknowns from the upper triangle of `matrix`, whose remaining block becomes the
 // Schur complement. `rows` gets those rows of U, with 1 / D on the diagonal, or 0 there for a
 // dependent row. Returns how many pivots it took.
-template <IfDependent kIfDependent>
+template <IfDependent kIfDependent, bool kShort = false>
 [[gnu::always_inline]] inline int partial_ldl(int count, int size, double least_share,
                                               double* matrix, double* rows) {
   for (int i = 0; i < count; ++i) rows[i * size + i] = matrix[i * size + i];
@@ -42,7 +42,7 @@ template <IfDependent kIfDependent>
     const double reciprocal = rows[i * size + i] = 1 / row[i];
     for (int j = i + 1; j < size; ++j) {
       rows[i * size + j] = row[j] * reciprocal;
-      add_scaled(size - j, -rows[i * size + j], row + j, matrix + j * size + j);
+      add_scaled<kShort>(size - j, -rows[i * size + j], row + j, matrix + j * size + j);
     }
     ++rank;
   }

@@ -7,6 +7,8 @@
 
 #ifdef __x86_64__
 #include <xmmintrin.h>
+#include <bit>
+#include <cstdint>
 #endif
 
 namespace hindsight {
@@ -14,7 +16,7 @@ namespace {
 
 // A block of b of this size stays in the second-level cache.
 constexpr int kInnerBlock = 128;
-constexpr int kLaneBlock = 256;
+constexpr int kLaneBlock = 288;  // Whole tiles of any width.
 // Below this many multiplications a plain loop is the fastest.
 constexpr long kSmallProduct = 200;
 
@@ -41,12 +43,13 @@ template <int kRows, int kVectors, int kWidth>
   using Vector [[gnu::vector_size(8 * kWidth)]] = double;
   Vector sums[kRows][kVectors] = {};
   for (int k = 0; k < inner; ++k) {
+    Vector lanes[kVectors];
 #pragma GCC unroll 4
-    for (int v = 0; v < kVectors; ++v) {
-      Vector lanes;
-      std::memcpy(&lanes, b[k] + v * kWidth, sizeof lanes);
+    for (int v = 0; v < kVectors; ++v) std::memcpy(&lanes[v], b[k] + v * kWidth, sizeof(Vector));
 #pragma GCC unroll 4
-      for (int i = 0; i < kRows; ++i) sums[i][v] += a(i, k) * lanes;
+    for (int i = 0; i < kRows; ++i) {
+#pragma GCC unroll 4
+      for (int v = 0; v < kVectors; ++v) sums[i][v] += a(i, k) * lanes[v];
     }
   }
 #pragma GCC unroll 4
@@ -97,7 +100,7 @@ template <int kVectors, int kWidth>
 
 [[gnu::target("avx2,fma")]] void add_block_4(Shape shape, double scale, Strided a, ConstRows b,
                                              Rows c) {
-  add_block<2, 4>(shape, scale, a, b, c);
+  add_block<3, 4>(shape, scale, a, b, c);
 }
 #endif
 
@@ -267,6 +270,16 @@ void transpose(int rows, int lanes, ConstRows from, Rows to) {
   for (; row < rows; ++row) {
     for (int lane = 0; lane < lanes; ++lane) to[lane][row] = from[row][lane];
   }
+}
+
+HINDSIGHT_VECTORIZED bool all_finite(std::span<const double> values) {
+  std::uint64_t carries = 0;
+  // One more than the largest exponent carries into the sign.
+  constexpr std::uint64_t kExponent = 0x7ffULL << 52;
+#pragma omp simd reduction(| : carries)
+  for (std::size_t i = 0; i < values.size(); ++i)
+    carries |= (std::bit_cast<std::uint64_t>(values[i]) & kExponent) + (1ULL << 52);
+  return carries >> 63 == 0;
 }
 
 void fill_rows(int rows, int lanes, double value, Rows to) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstddef>
+#include <span>
 
 #include "numerics/dense/rows.hpp"
 
@@ -44,6 +45,7 @@ void add_row_products(int rows, int lanes, ConstRows a, Rows c);
 
 void transpose(int rows, int lanes, ConstRows from, Rows to);
 void fill_rows(int rows, int lanes, double value, Rows to);
+bool all_finite(std::span<const double> values);
 
 // For long rows, and for short ones, which a call would cost more than.
 double long_dot(int count, const double* a, const double* b);
@@ -51,15 +53,19 @@ void long_add_scaled(int count, double scale, const double* from, double* to);
 
 inline constexpr int kShortRow = 16;
 
+// `kShort` is for rows of a small constant length. Even a call that is never made would keep a
+// local array out of the registers.
+template <bool kShort = false>
 inline double dot(int count, const double* a, const double* b) {
-  if (count >= kShortRow) return long_dot(count, a, b);
+  if (!kShort && count >= kShortRow) return long_dot(count, a, b);
   double sum = 0;
   for (int i = 0; i < count; ++i) sum += a[i] * b[i];
   return sum;
 }
 
+template <bool kShort = false>
 inline void add_scaled(int count, double scale, const double* from, double* to) {
-  if (count >= kShortRow) return long_add_scaled(count, scale, from, to);
+  if (!kShort && count >= kShortRow) return long_add_scaled(count, scale, from, to);
   for (int i = 0; i < count; ++i) to[i] += scale * from[i];
 }
 

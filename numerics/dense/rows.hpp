@@ -76,4 +76,10 @@ inline void copy_rows(int rows, int count, ConstRows from, Rows to) {
   }
 }
 
+// Copies a row's lanes to places that lie `step` apart.
+inline void scatter(std::ptrdiff_t count, const double* lanes, std::ptrdiff_t step, double* to) {
+#pragma GCC unroll 4
+  for (std::ptrdiff_t lane = 0; lane < count; ++lane) to[lane * step] = lanes[lane];
+}
+
 }  // namespace hindsight

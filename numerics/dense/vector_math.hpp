@@ -8,8 +8,11 @@
 #if defined(__x86_64__) && !defined(__clang__) && __GNUC__ >= 12
 #define HINDSIGHT_VECTORIZED \
   __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+// The same for scalar code and short loops, which gain nothing beyond AVX2 and its multiply-add.
+#define HINDSIGHT_FUSED __attribute__((target_clones("arch=x86-64-v3", "default")))
 #else
 #define HINDSIGHT_VECTORIZED
+#define HINDSIGHT_FUSED
 #endif
 
 namespace hindsight {

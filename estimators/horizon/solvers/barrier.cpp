@@ -1,4 +1,5 @@
 #include "estimators/horizon/solvers/barrier.hpp"
+#include "numerics/dense/vector_math.hpp"
 
 #include <algorithm>
 
@@ -40,7 +41,8 @@ double starting_distance(double distance, double multiplier, double scale, doubl
 
 }  // namespace
 
-void Barrier::add(const ScalarCost& cost, int term, double scale, double mu, Window& window) {
+[[gnu::flatten]] void Barrier::add(const ScalarCost& cost, int term, double scale, double mu,
+                                   Window& window) {
   double& value = window.values[term];
   const auto carried = [&](const Hinge& hinge) {
     return std::clamp(hinge.sign * window.bound_multipliers[term], -kMostCarried * hinge.above,
@@ -110,7 +112,8 @@ void Barrier::store_multipliers(Window& window) const {
   }
 }
 
-void Barrier::add_to_newton(const double* values, double mu, double* slopes, double* weights) {
+HINDSIGHT_FUSED void Barrier::add_to_newton(const double* values, double mu, double* slopes,
+                                            double* weights) {
   for (Elastic& elastic : elastics_) {
     const Hinge& hinge = elastic.hinge;
     const double both = 1 / (elastic.zs * elastic.zp);
@@ -127,7 +130,7 @@ void Barrier::add_to_newton(const double* values, double mu, double* slopes, dou
   }
 }
 
-Barrier::StepLimits Barrier::fraction_to_boundary(const double* step) {
+HINDSIGHT_FUSED Barrier::StepLimits Barrier::fraction_to_boundary(const double* step) {
   StepLimits limits;
   const auto limit = [](double value, double change, double& share) {
     if (share * change < -kToBoundary * value) share = -kToBoundary * value / change;
@@ -147,7 +150,7 @@ Barrier::StepLimits Barrier::fraction_to_boundary(const double* step) {
   return limits;
 }
 
-double Barrier::cost(const double* values, double share, double mu) const {
+HINDSIGHT_FUSED double Barrier::cost(const double* values, double share, double mu) const {
   double sum = 0;
   double product = 1;  // One logarithm serves many hinges.
   for (const Elastic& elastic : elastics_) {

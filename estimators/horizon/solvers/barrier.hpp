@@ -26,6 +26,7 @@ class Barrier {
     elastics_.clear();
     lazy_.clear();
   }
+  bool empty() const { return elastics_.empty(); }
   // Adds the hinges of a term, starting from its multiplier, and moves the term inside its bounds.
   void add(const ScalarCost& cost, int term, double scale, double mu, Window& window);
   // Multiplies the penalties of the constraints that are added from now on.

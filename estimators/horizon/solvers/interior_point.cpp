@@ -1,4 +1,5 @@
 #include "estimators/horizon/solvers/interior_point.hpp"
+#include "numerics/dense/vector_math.hpp"
 
 #include <algorithm>
 #include <array>
@@ -24,19 +25,6 @@ constexpr int kMostRaises = 4;
 // The barrier parameter stays above this share of the step's length, or the next step would jam.
 constexpr double kLeastMuShare = 1e-4;
 
-// Below this length a step is taken unchecked: the merit would show only rounding.
-constexpr double kUnchecked = 1e-6;
-// The share of the merit that is rounding error, in a sum of some hundred terms.
-constexpr double kMeritRounding = 1e-13;
-// Armijo's constant, at the value of [NW].
-constexpr double kSufficientDecrease = 1e-4;
-// Steps of ten sds that grow are running away. Shorter ones stay where the model is tame.
-constexpr double kRunawayLength = 100;
-// They may then only double, as in a trust region: a trial point far afield is dear to integrate.
-constexpr double kMostStepRatio = 4;
-// Each at least halves the step, so these take it below 1e-7 of its length.
-constexpr int kMostBacktracks = 25;
-
 // A solve that can go no further has still converged if its step is below a hundredth of an sd.
 constexpr double kAcceptable = 1e-4;
 // A step that the bounds cut by less than this is whole.
@@ -61,10 +49,8 @@ constexpr int kMostTightenings = 6;
 
 // Most solves end before this iteration, and so pay nothing for the cutting planes.
 constexpr int kFirstIterationWithPlanes = 3;
-// A search that has cut the step to less has met a kink, and a new plane gains more than going on.
-constexpr double kNullStep = 1e-3;
-// Each such null step reveals a side of some kink. If they go on, it is a jump, which no plane
-// shows.
+// Each null step of the line search reveals a side of some kink. If they go on, it is a jump, which
+// no plane shows.
 constexpr int kMostNullSteps = 20;
 
 // The iterations of Gauss-Newton before the exact Hessian is tried. That of a continuous model
@@ -78,10 +64,6 @@ constexpr std::array<double, 5> kBlends = {1, 0.85, 0.6, 0.3, 0};
 
 // A term on its bound stands off by sqrt(mu) sds at most, which must be within the tolerance.
 double least_mu(const Effort& effort) { return 0.1 * effort.tolerance * effort.tolerance; }
-
-// It starts low, so that whole steps pass near a solution (the Maratos effect, [NW] section 15.5),
-// and grows to an exact penalty if the solve drags on.
-double defect_penalty(int iteration) { return iteration < 20 ? 0.2 : iteration < 40 ? 1.0 : 2.0; }
 
 }  // namespace
 
@@ -114,8 +96,15 @@ Summary InteriorPoint::solve(Window& window, const Effort& effort) {
   return summary;
 }
 
+Riccati* InteriorPoint::plain_factors(const Window& window) {
+  const bool is_plain =
+      !is_frozen_ && blend_ == 0 && !is_damped_ && barrier_.empty() && costs_.are_normal();
+  return is_plain && riccati_.suits_covariances(window, equations_) ? &riccati_ : nullptr;
+}
+
 bool InteriorPoint::tighten_constraints(const Window& window, const Summary& summary) {
-  if (summary.status == Status::kDiverged || costs_.hinged().empty()) return false;
+  if (summary.status == Status::kDiverged || summary.is_known || costs_.hinged().empty())
+    return false;
   if (summary.status == Status::kOk && !barrier_.is_touched(window.values.data())) return false;
   if (resolution_.refine_scales(window, equations_)) return has_refined_scales_ = true;
   if (barrier_.has_stale_scale(window, equations_)) return true;
@@ -192,6 +181,7 @@ bool InteriorPoint::factor(const Window& window, bool exact) {
   const auto attempt = [&](double blend, double damping) {
     newton_weights_ = weights_;
     blend_ = blend;
+    is_damped_ = damping > 0;
     if (blend > 0) costs_.blend(blend, newton_weights_.data());
     for (int term = 0; damping > 0 && term < window.size(); ++term) {
       const double sd = window.costs[term]->sd;
@@ -223,7 +213,7 @@ bool InteriorPoint::uses_planes() const {
   return has_kinks_ && !is_frozen_ && progress_.iteration >= kFirstIterationWithPlanes;
 }
 
-double InteriorPoint::squared_length(const Window& window) const {
+HINDSIGHT_FUSED double InteriorPoint::squared_length(const Window& window) const {
   const double* const step = step_.data();
   const double* const weights = weights_.data();
   const int size = window.size();
@@ -245,20 +235,7 @@ bool InteriorPoint::are_defects_below(const Window& window, double squared_toler
   return true;
 }
 
-double InteriorPoint::defect_merit(const Window& window, double penalty) const {
-  const double* const defects = equations_.defects.data();
-  const double* const multipliers = window.defect_multipliers.data();
-  const int size = window.size();
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (int term = 0; term < size; ++term) {
-    const double work = multipliers[term] * defects[term];
-    sum += work + penalty * std::abs(work);
-  }
-  return sum;
-}
-
-void InteriorPoint::set_values(Window& window, double share) {
+HINDSIGHT_FUSED void InteriorPoint::set_values(Window& window, double share) {
   double* const values = window.values.data();
   const double* const origin = origin_.data();
   const double* const step = step_.data();
@@ -289,6 +266,18 @@ InteriorPoint::Step InteriorPoint::limit_step(const Window& window) {
   return {limits, std::max(squared_length(window), limits.squared_length) + plane_error_};
 }
 
+bool InteriorPoint::leads_to(const Window& window, const KnownOptimum& known) const {
+  const Layout layout = window.layout;
+  if (known.states.empty()) return false;
+  for (int stage = 0, k = 0; stage < window.stages; ++stage) {
+    for (int term = layout.state(stage); term < layout.row(stage); ++term, ++k) {
+      if (!(std::abs(window.values[term] + step_[term] - known.states[k]) <= known.reach[k]))
+        return false;
+    }
+  }
+  return true;
+}
+
 bool InteriorPoint::has_converged(const Window& window, const Step& step,
                                   const Effort& effort) const {
   const double tolerance = effort.tolerance * effort.tolerance;
@@ -308,74 +297,6 @@ double InteriorPoint::raised_barrier_parameter(const Step& step, const Effort& e
                      raised > kLeastRaise * mu_ && progress_.raises < kMostRaises &&
                      barrier_.violation() == 0;
   return helps ? raised : 0;
-}
-
-// The weights are alike in all stages, and fall only by halves (Powell's rule).
-bool InteriorPoint::guard_against_runaway(const Window& window, const Step& step) {
-  const Layout layout = window.layout;
-  if (!progress_.has_grown) {
-    if (step.length < std::max(progress_.last_length, kRunawayLength)) return false;
-    progress_.has_grown = true;
-    guard_weights_.assign(layout.variables, 0.0);
-  }
-  for (int i = 0; i < layout.variables; ++i) {
-    double largest = 0;
-    for (int term = layout.state(0) + i; term < window.size(); term += layout.width()) {
-      largest = std::max(largest, std::abs(window.defect_multipliers[term]));
-    }
-    guard_weights_[i] = std::max(largest, (guard_weights_[i] + largest) / 2);
-  }
-  return step.length > kRunawayLength;
-}
-
-double InteriorPoint::guard_merit(const Window& window) const {
-  double sum = 0;
-  for (int stage = 0; stage < window.stages; ++stage) {
-    const double* const defects = &equations_.defects[window.layout.state(stage)];
-    for (int i = 0; i < window.layout.variables; ++i)
-      sum += guard_weights_[i] * std::abs(defects[i]);
-  }
-  return sum;
-}
-
-double InteriorPoint::line_search(Window& window, const Step& step) {
-  const bool checked = step.length > kUnchecked;
-  const double penalty = defect_penalty(progress_.iteration);
-  const bool is_guarded = guard_against_runaway(window, step);
-  const auto merit = [&](double share) {
-    return cost_ + barrier_.cost(window.values.data(), share, mu_) + defect_merit(window, penalty) +
-           (is_guarded ? guard_merit(window) : 0);
-  };
-  const double start = checked ? merit(0) : 0;
-  const double rounding = kMeritRounding * std::abs(start);
-  double share = step.limits.primal;
-  if (is_guarded) {
-    const double trusted = kMostStepRatio * std::max(progress_.last_taken, kRunawayLength);
-    share = std::min(share, std::sqrt(trusted / step.length));
-  }
-  if (uses_planes()) planes_.add(window, equations_, 0);
-  for (int backtrack = 0; backtrack < kMostBacktracks && !budget_.is_spent(); ++backtrack) {
-    set_values(window, share);
-    if (!evaluate_equations(window, true) || !evaluate_costs(window)) {
-      if (--failures_left_ < 0) break;
-      share /= 4;
-      continue;
-    }
-    if (!checked) return share;
-    const double rise = merit(share) - start;
-    const double expected = share * step.length;
-    if (rise <= rounding - kSufficientDecrease * expected) return share;
-    if (uses_planes()) {
-      planes_.add(window, equations_, share * std::sqrt(step.length));
-      if (share < kNullStep * step.limits.primal) break;
-    }
-    // The parabola's minimum, kept from both ends so that the search neither creeps nor collapses.
-    share *= std::clamp(expected / (2 * (rise + expected)), 0.1, 0.5);
-  }
-  window.values = origin_;
-  evaluate_equations(window, true);
-  evaluate_costs(window);
-  return 0;
 }
 
 void InteriorPoint::choose_hessian(const Step& step, double share) {
@@ -452,6 +373,8 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
     }
     const Step step = limit_step(window);
     if (!std::isfinite(step.length)) break;
+    if (effort.known != nullptr && leads_to(window, *effort.known))
+      return {Status::kOk, progress_.iteration, effort.known->cost, true};
     if (has_converged(window, step, effort)) {
       if (has_lost_digits(window)) {
         evaluate_costs(window);
@@ -492,37 +415,6 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
   }
   settle_rows(window, 1);
   return finish(window, is_acceptable(window) ? Status::kOk : Status::kNotConverged);
-}
-
-bool InteriorPoint::prepare_correction(Window& window) {
-  if (planes_.is_active() || !evaluate_costs(window)) return false;
-  barrier_.add_to_newton(window.values.data(), mu_, slopes_.data(), weights_.data());
-  const bool exact = hessian_ != Hessian::kGaussNewton && model_.set_curvature(window, equations_);
-  const bool factored = factor(window, exact);
-  frozen_blend_ = blend_;
-  return factored;
-}
-
-bool InteriorPoint::correct(const double* old_rows, Window& window) {
-  const int first = window.layout.row(window.last());
-  const int rows = window.layout.rows;
-  std::fill(slopes_.begin(), slopes_.end(), 0.0);
-  for (int j = 0; j < rows; ++j) {
-    slopes_[first + j] = newton_weights_[first + j] * (window.values[first + j] - old_rows[j]);
-  }
-  riccati_.solve(window, equations_,
-                 {newton_weights_.data(), slopes_.data(), nullptr, step_.data()});
-  origin_ = window.values;
-  for (int j = 0; j < rows; ++j) {
-    origin_[first + j] = old_rows[j];
-    step_[first + j] += window.values[first + j] - old_rows[j];
-  }
-  if (!barrier_.keeps_active_set(step_.data()) ||
-      barrier_.crosses_lazy_bound(origin_.data(), step_.data())) {
-    return false;
-  }
-  set_values(window, 1);
-  return true;
 }
 
 }  // namespace hindsight::horizon

@@ -29,12 +29,14 @@ class InteriorPoint {
   InteriorPoint(WindowModel& model, Linearization& equations, Hessian hessian, Budget& budget);
 
   Summary solve(Window& window, const Effort& effort);
+  // After a solve that was ok: its last factors, if they are those of the normal stand-ins too.
+  Riccati* plain_factors(const Window& window);
 
   // The advanced step. These follow a solve of the same window, and evaluate no model.
-  // Factors the exact Hessian at the solution.
+  // Factors the exact Hessian at the solution, and solves for the effect of each of the last rows.
   bool prepare_correction(Window& window);
-  // For last rows whose values have changed from `old_rows`, though their costs have not: one
-  // backsolve. Returns false, and changes nothing, if that would change the active set.
+  // For last rows whose values have changed from `old_rows`, though their costs and gradients have
+  // not. Returns false, and changes nothing, if that would change the active set.
   bool correct(const double* old_rows, Window& window);
   // For any change of the last rows: solves the window with its equations frozen at `anchor`.
   Summary solve_frozen(const Window& anchor, Window& window, const Effort& effort);
@@ -71,6 +73,7 @@ class InteriorPoint {
   bool compute_newton_step(Window& window);
   // The fraction-to-the-boundary rule: [WB] equation (15).
   Step limit_step(const Window& window);
+  bool leads_to(const Window& window, const KnownOptimum& known) const;
   bool has_converged(const Window& window, const Step& step, const Effort& effort) const;
   // A warm start keeps the last barrier parameter, and so jams at a bound that has become active.
   // Returns the higher one to start again with, or zero.
@@ -127,6 +130,7 @@ class InteriorPoint {
   double mu_ = 0;
   double cost_ = 0;
   double blend_ = 0;  // The exact Hessian's share in the last factorisation.
+  bool is_damped_ = false;
   double frozen_blend_ = 0;
   std::vector<int> hinged_rows_;
   std::vector<double> guard_weights_;  // One entry a variable.
@@ -136,6 +140,8 @@ class InteriorPoint {
   std::vector<double> newton_weights_;
   std::vector<double> step_;
   std::vector<double> origin_;
+  std::vector<double>
+      responses_;  // To a unit change in each of the last rows, one after the other.
 };
 
 }  // namespace hindsight::horizon

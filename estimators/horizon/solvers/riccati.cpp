@@ -5,6 +5,7 @@
 
 #include "numerics/dense/cholesky.hpp"
 #include "numerics/dense/products.hpp"
+#include "numerics/dense/vector_math.hpp"
 
 namespace hindsight::horizon {
 
@@ -23,50 +24,55 @@ constexpr double kMostCovarianceGrowth = 1e10;
 constexpr double kMostStepGrowth = 1e13;
 
 // Eliminates the first `count` unknowns of a symmetric matrix, using its upper triangle alone.
+template <bool kShort>
 [[gnu::always_inline]] inline bool eliminate(int count, int size, double* matrix, double* rows) {
-  return partial_ldl<IfDependent::kStop>(count, size, kLeastPivot, matrix, rows) == count;
+  return partial_ldl<IfDependent::kStop, kShort>(count, size, kLeastPivot, matrix, rows) == count;
 }
 
 // Does to a gradient what eliminate() did to the matrix.
+template <bool kShort>
 [[gnu::always_inline]] inline void forward_substitute(int count, int size, const double* rows,
                                                       double* slopes) {
   for (int i = 0; i < count; ++i) {
-    add_scaled(size - i - 1, -slopes[i], rows + i * size + i + 1, slopes + i + 1);
+    add_scaled<kShort>(size - i - 1, -slopes[i], rows + i * size + i + 1, slopes + i + 1);
   }
 }
 
 // Replaces the first `count` entries, a reduced gradient, by the step that goes with the others.
+template <bool kShort>
 [[gnu::always_inline]] inline void back_substitute(int count, int size, const double* rows,
                                                    double* z) {
   for (int i = count - 1; i >= 0; --i) {
     const double* const row = rows + i * size;
-    z[i] = -z[i] * row[i] - dot(size - i - 1, row + i + 1, z + i + 1);
+    z[i] = -z[i] * row[i] - dot<kShort>(size - i - 1, row + i + 1, z + i + 1);
   }
 }
 
 // Completes a covariance of which only the block after the first `count` unknowns is known.
+template <bool kShort>
 [[gnu::always_inline]] inline void extend_inverse(int count, int size, const double* rows,
                                                   double* joint) {
   for (int i = count - 1; i >= 0; --i) {
     const double* const row = rows + i * size + i + 1;
     const int rest = size - i - 1;
     for (int j = i + 1; j < size; ++j) {
-      joint[i * size + j] = joint[j * size + i] = -dot(rest, row, joint + j * size + i + 1);
+      joint[i * size + j] = joint[j * size + i] = -dot<kShort>(rest, row, joint + j * size + i + 1);
     }
-    joint[i * size + i] = rows[i * size + i] - dot(rest, row, joint + i * size + i + 1);
+    joint[i * size + i] = rows[i * size + i] - dot<kShort>(rest, row, joint + i * size + i + 1);
   }
 }
 
 // Of a stage's states and rows.
-void store_variances(const Layout& layout, const double* gradients, const double* covariance,
-                     double* variances) {
+template <bool kShort>
+[[gnu::always_inline]] inline void store_variances(const Layout& layout, const double* gradients,
+                                                   const double* covariance, double* variances) {
   const int n = layout.variables;
   for (int i = 0; i < n; ++i) variances[i] = covariance[i * n + i];
   for (int row = 0; row < layout.rows; ++row) {
     const double* const gradient = gradients + row * n;
     variances[n + row] = 0;
     for (int i = 0; i < n; ++i)
-      variances[n + row] += gradient[i] * dot(n, covariance + i * n, gradient);
+      variances[n + row] += gradient[i] * dot<kShort>(n, covariance + i * n, gradient);
   }
 }
 
@@ -74,8 +80,8 @@ void store_variances(const Layout& layout, const double* gradients, const double
 template <int kVariables, int kNoises>
 class Sweep {
  public:
-  static bool factor(const Window& window, const Linearization& equations, const double* weights,
-                     double blend, RiccatiFactors& factors) {
+  HINDSIGHT_FUSED static bool factor(const Window& window, const Linearization& equations,
+                                     const double* weights, double blend, RiccatiFactors& factors) {
     const Layout layout = window.layout;
     const int n = variables(layout);
     const int m = noises(layout);
@@ -90,7 +96,7 @@ class Sweep {
     for (int stage = filled - 1; stage >= 0; --stage) {
       const double* const own = weights + layout.state(stage);
       std::fill_n(matrix, size * size, 0.0);
-      if (blend != 0) add_scaled(size * size, blend, equations.curvature(stage), matrix);
+      if (blend != 0) add_scaled<kFixed>(size * size, blend, equations.curvature(stage), matrix);
       for (int j = 0; j < m; ++j) matrix[j * size + j] += own[n + layout.rows + j];
       double* const states = matrix + m * size + m;
       for (int i = 0; i < n; ++i) states[i * size + i] += own[i];
@@ -98,13 +104,14 @@ class Sweep {
         const double* const gradient = equations.gradient(stage) + row * n;
         for (int i = 0; i < n; ++i) {
           if (!kFixed && gradient[i] == 0) continue;
-          add_scaled(n - i, own[n + row] * gradient[i], gradient + i, states + i * size + i);
+          add_scaled<kFixed>(n - i, own[n + row] * gradient[i], gradient + i,
+                             states + i * size + i);
         }
       }
       double* const to_go = factors.costs_to_go.data() + std::ptrdiff_t{stage} * n * n;
       if (stage < window.last()) {
         add_congruent(n, size, to_go + n * n, equations.transition(stage), product, matrix);
-        if (!eliminate(m, size, matrix, noise_rows(factors, stage, m, size))) return false;
+        if (!eliminate<kFixed>(m, size, matrix, noise_rows(factors, stage, m, size))) return false;
       }
       for (int i = 0; i < n; ++i) {
         for (int j = i; j < n; ++j) to_go[i * n + j] = to_go[j * n + i] = states[i * size + j];
@@ -117,19 +124,20 @@ class Sweep {
     } else {
       add_congruent(n, n, factors.costs_to_go.data(), window.arrival.root.data(), product, matrix);
     }
-    return eliminate(n, n, matrix, factors.arrival_rows.data());
+    return eliminate<kFixed>(n, n, matrix, factors.arrival_rows.data());
   }
 
   // Between its two sweeps, `step` holds the slopes of the cost to go and the reduced ones of e.
-  static void solve(const Window& window, const Linearization& equations, const NewtonStep& newton,
-                    bool whole, RiccatiFactors& factors) {
+  HINDSIGHT_FUSED static void solve(const Window& window, const Linearization& equations,
+                                    const NewtonStep& newton, bool whole, RiccatiFactors& factors) {
     backward(window, equations, newton, factors);
     if (whole) forward(window, equations, newton, factors);
   }
 
   // Returns false if a variance is the small difference of large ones.
-  static bool covariances(const Window& window, const Linearization& equations, bool all,
-                          double* result, double* variances, RiccatiFactors& factors) {
+  HINDSIGHT_FUSED static bool covariances(const Window& window, const Linearization& equations,
+                                          bool all, double* result, double* variances,
+                                          RiccatiFactors& factors) {
     const int n = variables(window.layout);
     const int m = noises(window.layout);
     const int size = m + n;
@@ -138,7 +146,7 @@ class Sweep {
     double* const product = joint + size * size;
     double* const transposed = product + size * size;
     bool accurate = true;
-    const auto push = [&](int width, const double* map) {
+    const auto push = [&](int width, const double* map) __attribute__((always_inline)) {
       for (int i = 0; i < n; ++i) {
         for (int j = 0; j < width; ++j) transposed[j * n + i] = map[i * width + j];
       }
@@ -153,7 +161,7 @@ class Sweep {
         accurate &= parts <= kMostCovarianceGrowth * result[i * n + i];
       }
     };
-    extend_inverse(n, n, factors.arrival_rows.data(), joint);
+    extend_inverse<kFixed>(n, n, factors.arrival_rows.data(), joint);
     if (!kFixed && m == 0 && !all && variances == nullptr) {
       push(n, factors.noise_free.last_state_map(window, equations));
       return accurate;
@@ -162,11 +170,11 @@ class Sweep {
     push(n, window.arrival.root.data());
     for (int stage = 0;; ++stage) {
       if (variances != nullptr)
-        store_variances(window.layout, equations.gradient(stage), result,
-                        variances + window.layout.state(stage));
+        store_variances<kFixed>(window.layout, equations.gradient(stage), result,
+                                variances + window.layout.state(stage));
       if (stage == window.last()) return accurate;
       for (int i = 0; i < n; ++i) std::copy_n(result + i * n, n, joint + (m + i) * size + m);
-      extend_inverse(m, size, noise_rows(factors, stage, m, size), joint);
+      extend_inverse<kFixed>(m, size, noise_rows(factors, stage, m, size), joint);
       for (int j = 0; variances != nullptr && j < m; ++j) {
         variances[window.layout.noise(stage) + j] = joint[j * size + j];
       }
@@ -218,8 +226,8 @@ class Sweep {
     }
   }
 
-  static void backward(const Window& window, const Linearization& equations,
-                       const NewtonStep& newton, RiccatiFactors& factors) {
+  [[gnu::always_inline]] static void backward(const Window& window, const Linearization& equations,
+                                              const NewtonStep& newton, RiccatiFactors& factors) {
     const Layout layout = window.layout;
     const int n = variables(layout);
     const int m = noises(layout);
@@ -236,29 +244,30 @@ class Sweep {
         const int term = first + n + row;
         double slope = newton.slopes[term];
         if (newton.defects != nullptr) slope += newton.weights[term] * newton.defects[term];
-        add_scaled(n, slope, equations.gradient(stage) + row * n, slopes + m);
+        add_scaled<kFixed>(n, slope, equations.gradient(stage) + row * n, slopes + m);
       }
       if (stage < window.last()) {
         const double* const map = equations.transition(stage);
-        for (int i = 0; i < n; ++i) add_scaled(size, ahead[i], map + i * size, slopes);
-        forward_substitute(m, size, noise_rows(factors, stage, m, size), slopes);
+        for (int i = 0; i < n; ++i) add_scaled<kFixed>(size, ahead[i], map + i * size, slopes);
+        forward_substitute<kFixed>(m, size, noise_rows(factors, stage, m, size), slopes);
       }
       const double* const to_go = factors.costs_to_go.data() + std::ptrdiff_t{stage} * n * n;
       for (int i = 0; i < n; ++i) {
         ahead[i] = slopes[m + i];
-        if (newton.defects != nullptr) ahead[i] += dot(n, to_go + i * n, newton.defects + first);
+        if (newton.defects != nullptr)
+          ahead[i] += dot<kFixed>(n, to_go + i * n, newton.defects + first);
       }
       for (int j = 0; j < m; ++j) newton.step[noise + j] = stage < window.last() ? slopes[j] : 0;
       for (int i = 0; i < n; ++i) newton.step[first + i] = slopes[m + i];
     }
     std::copy_n(newton.slopes, n, newton.step);
     for (int i = 0; i < n; ++i)
-      add_scaled(n, ahead[i], window.arrival.root.data() + i * n, newton.step);
-    forward_substitute(n, n, factors.arrival_rows.data(), newton.step);
+      add_scaled<kFixed>(n, ahead[i], window.arrival.root.data() + i * n, newton.step);
+    forward_substitute<kFixed>(n, n, factors.arrival_rows.data(), newton.step);
   }
 
-  static void forward(const Window& window, const Linearization& equations,
-                      const NewtonStep& newton, RiccatiFactors& factors) {
+  [[gnu::always_inline]] static void forward(const Window& window, const Linearization& equations,
+                                             const NewtonStep& newton, RiccatiFactors& factors) {
     const Layout layout = window.layout;
     const int n = variables(layout);
     const int m = noises(layout);
@@ -267,8 +276,8 @@ class Sweep {
     double* const z = scratch(local, factors);
     double* const next = z + size;
     double* const step = newton.step;
-    back_substitute(n, n, factors.arrival_rows.data(), step);
-    for (int i = 0; i < n; ++i) next[i] = dot(n, window.arrival.root.data() + i * n, step);
+    back_substitute<kFixed>(n, n, factors.arrival_rows.data(), step);
+    for (int i = 0; i < n; ++i) next[i] = dot<kFixed>(n, window.arrival.root.data() + i * n, step);
     for (int stage = 0;; ++stage) {
       const int first = layout.state(stage);
       double* const x = z + m;
@@ -278,13 +287,13 @@ class Sweep {
       const double* const to_go = factors.costs_to_go.data() + std::ptrdiff_t{stage} * n * n;
       for (int i = 0; i < n; ++i) {
         if (newton.multipliers != nullptr) {
-          newton.multipliers[first + i] = step[first + i] + dot(n, to_go + i * n, x);
+          newton.multipliers[first + i] = step[first + i] + dot<kFixed>(n, to_go + i * n, x);
         }
         step[first + i] = x[i];
       }
       for (int row = 0; row < layout.rows; ++row) {
         const int term = first + n + row;
-        step[term] = dot(n, equations.gradient(stage) + row * n, x);
+        step[term] = dot<kFixed>(n, equations.gradient(stage) + row * n, x);
         if (newton.defects != nullptr) step[term] += newton.defects[term];
         if (newton.multipliers != nullptr) {
           newton.multipliers[term] = newton.slopes[term] + newton.weights[term] * step[term];
@@ -293,9 +302,10 @@ class Sweep {
       if (stage == window.last()) return;
       double* const noise = step + layout.noise(stage);
       for (int j = 0; j < m; ++j) z[j] = noise[j];
-      back_substitute(m, size, noise_rows(factors, stage, m, size), z);
+      back_substitute<kFixed>(m, size, noise_rows(factors, stage, m, size), z);
       for (int j = 0; j < m; ++j) noise[j] = z[j];
-      for (int i = 0; i < n; ++i) next[i] = dot(size, equations.transition(stage) + i * size, z);
+      for (int i = 0; i < n; ++i)
+        next[i] = dot<kFixed>(size, equations.transition(stage) + i * size, z);
     }
   }
 };
@@ -336,6 +346,7 @@ bool Riccati::factor(const Window& window, const Linearization& equations, const
                      double blend) {
   resize(window);
   is_square_root_ = false;
+  growth_ = 0;
   return sweeps_->factor(window, equations, weights, blend, factors_);
 }
 
@@ -348,13 +359,13 @@ bool Riccati::factor_square_root(const Window& window, const Linearization& equa
 
 bool Riccati::factor_accurately(const Window& window, const Linearization& equations,
                                 const double* weights) {
-  return (factor(window, equations, weights, 0) &&
-          error_growth(window, equations) < kMostCovarianceGrowth) ||
+  return (factor(window, equations, weights, 0) && suits_covariances(window, equations)) ||
          factor_square_root(window, equations, weights);
 }
 
 // A pivot's error is that of the largest curvatures that went into it, had nothing cancelled.
 double Riccati::error_growth(const Window& window, const Linearization& equations) {
+  if (growth_ != 0) return growth_;
   const int n = variables_;
   const int m = window.layout.noises;
   const int size = m + n;
@@ -387,7 +398,11 @@ double Riccati::error_growth(const Window& window, const Linearization& equation
     growth =
         std::max(growth, pull_back(&window.arrival.root[j], n) * factors_.arrival_rows[j * n + j]);
   }
-  return growth;
+  return growth_ = growth;
+}
+
+bool Riccati::suits_covariances(const Window& window, const Linearization& equations) {
+  return !is_square_root_ && error_growth(window, equations) < kMostCovarianceGrowth;
 }
 
 bool Riccati::has_digits_left(const Window& window, const Linearization& equations) {

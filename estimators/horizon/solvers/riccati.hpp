@@ -54,6 +54,8 @@ class Riccati {
   double error_growth(const Window& window, const Linearization& equations);
   // Whether that leaves the pivots the two or three digits that Newton's method needs.
   bool has_digits_left(const Window& window, const Linearization& equations);
+  // Whether factor() left the six that a covariance needs.
+  bool suits_covariances(const Window& window, const Linearization& equations);
 
   void solve(const Window& window, const Linearization& equations, const NewtonStep& step);
   // The first half of solve(). It leaves at each state the slope of the cost to go.
@@ -75,6 +77,7 @@ class Riccati {
 
   int variables_;
   bool is_square_root_ = false;
+  double growth_ = 0;  // Zero until error_growth() is asked.
   const Sweeps* sweeps_;
   RiccatiFactors factors_;
   SquareRootSweep square_root_;

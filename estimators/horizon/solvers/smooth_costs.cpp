@@ -1,4 +1,5 @@
 #include "estimators/horizon/solvers/smooth_costs.hpp"
+#include "numerics/dense/vector_math.hpp"
 
 namespace hindsight::horizon {
 
@@ -18,7 +19,8 @@ void SmoothCosts::load(const Window& window) {
   }
 }
 
-double SmoothCosts::evaluate(const double* values, double* slopes, double* weights) {
+HINDSIGHT_FUSED double SmoothCosts::evaluate(const double* values, double* slopes,
+                                             double* weights) {
   const double* const centres = centres_.data();
   const double* const precisions = precisions_.data();
   const std::size_t size = centres_.size();

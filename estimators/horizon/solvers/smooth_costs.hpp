@@ -13,6 +13,8 @@ class SmoothCosts {
   // The terms that have a hinge.
   const std::vector<int>& hinged() const { return hinged_; }
 
+  bool are_normal() const { return general_.empty(); }
+
   // Returns the cost, less a constant. The weights are those of Gauss-Newton.
   double evaluate(const double* values, double* slopes, double* weights);
   // Adds this share of the difference between the exact curvatures and the weights.

@@ -2,10 +2,18 @@
 #pragma once
 
 #include <cmath>
+#include <vector>
 
 #include "estimators/estimator.hpp"
 
 namespace hindsight::horizon {
+
+// A solve need not find it again: one step to where every state is within its reach is enough.
+struct KnownOptimum {
+  std::vector<double> states;  // Of all stages. Empty if there is none.
+  std::vector<double> reach;
+  double cost = 0;
+};
 
 struct Effort {
   // The distance that may remain to the solution, in standard deviations of the posterior.
@@ -15,6 +23,7 @@ struct Effort {
   bool cold = false;
   // Trial points at which the model is not finite. A failed integration is slow.
   int most_failures = 100;
+  const KnownOptimum* known = nullptr;
 };
 
 struct Summary {
@@ -29,6 +38,7 @@ struct Summary {
   Status status = Status::kDiverged;
   int iterations = 0;
   double cost = HUGE_VAL;  // With the penalty of an infeasible window.
+  bool is_known = false;   // It was on its way to the known optimum, and stopped short.
 };
 
 }  // namespace hindsight::horizon

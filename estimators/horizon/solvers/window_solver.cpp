@@ -19,7 +19,7 @@ Summary WindowSolver::solve(Window& window, const Effort& effort) {
   const Summary summary =
       settings_.uses_tao ? solve_by_tao(window, effort) : interior_point_.solve(window, effort);
   linearized_ = factored_ =
-      !settings_.uses_tao && summary.status == Status::kOk ? &window : nullptr;
+      !settings_.uses_tao && summary.status == Status::kOk && !summary.is_known ? &window : nullptr;
   ++solves_;
   iterations_ += summary.iterations;
   return summary;

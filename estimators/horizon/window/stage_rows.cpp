@@ -140,11 +140,10 @@ void StageRows::linearize(Window& window, int first, int count, ConstRows x, con
   const Layout layout = window.layout;
   const int height = function_.size();
   for (int j = 0; j < layout.rows; ++j) {
-    for (int lane = 0; lane < count; ++lane) {
-      result.defects[layout.row(first + lane) + j] = values_[j][lane];
-      double* const gradient = result.gradient(first + lane) + j * layout.variables;
-      for (int i = 0; i < layout.variables; ++i) gradient[i] = jacobian_[j + i * height][lane];
-    }
+    scatter(count, values_[j], layout.width(), &result.defects[layout.row(first) + j]);
+    for (int i = 0; i < layout.variables; ++i)
+      scatter(count, jacobian_[j + i * height], result.gradient_size,
+              result.gradient(first) + j * layout.variables + i);
   }
   for (int lane = 0; height > layout.rows && lane < count; ++lane) {
     window.stage_costs[first + lane] += values_[layout.rows][lane];

@@ -61,18 +61,24 @@ void StageSteps::linearize(Window& window, int first, int count, ConstRows x, co
   set_noise(window, first, count);
   law_.linearize(count, x, noise_, over, next_, jacobian_);
   law_.add_noise(count, noise_, over, next_);
-  std::fill_n(matrices, count * stride, 0.0);
+  if (layout.noises > 0) std::fill_n(matrices, count * stride, 0.0);
   for (const auto& [argument, unknown, weight] : arguments_) {
     for (int i = 0; i < size; ++i) {
       const double* const slopes = jacobian_[i + argument * size];
       double* const entry = matrices + i * width + unknown;
-      for (int lane = 0; lane < count; ++lane) entry[lane * stride] += weight * slopes[lane];
+      if (argument < size) {
+        scatter(count, slopes, stride, entry);
+      } else {
+        for (int lane = 0; lane < count; ++lane) entry[lane * stride] += weight * slopes[lane];
+      }
     }
   }
-  for (int lane = 0; lane < count; ++lane) {
-    double* const next = &result.defects[layout.state(first + lane + 1)];
-    for (int i = 0; i < size; ++i) next[i] = next_[i][lane];
-    const double spread = law_.spread(over.length[lane]);
+  for (int i = 0; i < size; ++i)
+    scatter(count, next_[i], layout.width(), &result.defects[layout.state(first + 1) + i]);
+  double spread = 0;
+  for (int lane = 0; !on_states_.empty() && lane < count; ++lane) {
+    if (lane == 0 || over.length[lane] != over.length[lane - 1])
+      spread = law_.spread(over.length[lane]);
     for (const auto& [target, component, weight] : on_states_)
       matrices[lane * stride + target * width + component] += spread * weight;
   }

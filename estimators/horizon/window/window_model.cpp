@@ -33,16 +33,7 @@ bool is_linear(const Model& model) {
   return is_affine(graph, values, point);
 }
 
-bool all_finite(const std::vector<double>& values) {
-  const double* const data = values.data();
-  const std::size_t size = values.size();
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (std::size_t i = 0; i < size; ++i) sum += data[i];
-  return std::isfinite(sum);
-}
-
-bool all_finite(const Window& window, const Linearization& equations) {
+bool is_finite(const Window& window, const Linearization& equations) {
   return all_finite(equations.defects) && all_finite(equations.transitions) &&
          all_finite(equations.gradients) &&
          (equations.stage_slopes.empty() ||
@@ -112,7 +103,8 @@ void WindowModel::gather(const Window& window, int first, int count) {
   const auto spread = [count](const double* from, int step, Batch& to) {
     for (int i = 0; i < to.rows(); ++i) {
       double* const lanes = to[i];
-      for (int lane = 0; lane < count; ++lane) lanes[lane] = from[lane * step + i];
+#pragma GCC unroll 4
+      for (std::ptrdiff_t lane = 0; lane < count; ++lane) lanes[lane] = from[lane * step + i];
     }
   };
   spread(window.state(first), layout_.width(), states_);
@@ -154,7 +146,7 @@ bool WindowModel::linearize(Window& window, bool keep_hinged, Linearization& res
     rows_.linearize(window, first, count, states_, conditions(), result);
     if (steps > 0) steps_.linearize(window, first, steps, states_, intervals(), result);
   }
-  const bool finite = all_finite(window, result);
+  const bool finite = is_finite(window, result);
   settle_defects(window, keep_hinged, result);
   return finite;
 }
@@ -165,7 +157,7 @@ bool WindowModel::linearize_first_stage(Window& window, Linearization& result) {
   rows_.linearize(window, 0, 1, states_, conditions(), result);
   steps_.linearize(window, 0, 1, states_, intervals(), result);
   settle_defects(window, false, result);
-  return all_finite(window, result);
+  return is_finite(window, result);
 }
 
 bool WindowModel::linearize_last_rows(Window& window, Linearization& result) {
