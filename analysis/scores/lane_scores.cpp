@@ -51,7 +51,7 @@ HINDSIGHT_VECTORIZED void judge_variable(int i, const VariableStep& from,
     sound[l] = pivots[l] * pivots[l] > kLeastPivot * variances[l] ? before : 0;
     sums[kErrors * kWidth + l] += weight * error;
     sums[kSquares * kWidth + l] += weight * (error * error);
-    sums[kCovers * kWidth + l] += covers(error, std::sqrt(variances[l]), truth[l]) ? weight : 0;
+    sums[kCovers * kWidth + l] += covers(error, variances[l], truth[l]) ? weight : 0;
   }
 }
 

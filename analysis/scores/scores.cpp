@@ -29,7 +29,7 @@ double score_variable(const ScoreRules& rules, const Trace& trace, const Record&
     squares += error * error;
     if (std::isnan(trace.sd[at])) continue;
     claimed += 1;
-    covered += covers(error, trace.sd[at], truth) ? 1 : 0;
+    covered += covers(error, trace.sd[at] * trace.sd[at], truth) ? 1 : 0;
   }
   score.mse[slot] = squares / count;
   score.bias[slot] = sum / count;

@@ -17,8 +17,10 @@
 namespace hindsight {
 
 // Whether the 95 % interval holds the truth. One without any width may miss it by rounding.
-inline bool covers(double error, double sd, double truth) {
-  return std::abs(error) <= 1.959963984540054 * sd + 1e-12 * std::abs(truth);
+inline bool covers(double error, double variance, double truth) {
+  constexpr double kSds = 1.959963984540054;
+  const double miss = std::abs(error) - 1e-12 * std::abs(truth);
+  return miss * std::abs(miss) <= kSds * kSds * variance;
 }
 
 struct ScoreRules {

@@ -28,7 +28,7 @@ def run(bench: Bench) -> list[Table]:
         error = float(output_of([program]).split()[1])
         ours.append(between - began)
         theirs.append(time.perf_counter() - between)
-    own_error = result.read("summary.json")["estimators"]["it"]["variables"]["pA"]["rmse"]["mean"]
+    own_error = result.read("summary.json")["estimators"]["it"]["armse"]["pA"]
     multiple = statistics.median(ours) / statistics.median(theirs)
     table = Table(["program", "launch to exit", "a step", "spread", "multiple", "target", "RMS error of pA"])
     for name, seconds, rmse, judged in [

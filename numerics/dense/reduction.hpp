@@ -24,7 +24,8 @@ template <class Term, class Combine>
         lanes[k - i] = combine(lanes[k - i], four);
       }
     }
-    for (const double lane : lanes) total = combine(total, lane);
+    total = combine(combine(combine(lanes[0], lanes[4]), combine(lanes[2], lanes[6])),
+                    combine(combine(lanes[1], lanes[5]), combine(lanes[3], lanes[7])));
   }
   for (int k = kWays * part; k < count; ++k) total = combine(total, term(k));
   return total;

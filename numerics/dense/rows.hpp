@@ -76,10 +76,15 @@ inline void copy_rows(int rows, int count, ConstRows from, Rows to) {
   }
 }
 
-// Copies a row's lanes to places that lie `step` apart.
+// These copy a row's lanes to places that lie `step` apart, and back.
 inline void scatter(std::ptrdiff_t count, const double* lanes, std::ptrdiff_t step, double* to) {
 #pragma GCC unroll 4
   for (std::ptrdiff_t lane = 0; lane < count; ++lane) to[lane * step] = lanes[lane];
+}
+
+inline void gather(std::ptrdiff_t count, const double* from, std::ptrdiff_t step, double* lanes) {
+#pragma GCC unroll 4
+  for (std::ptrdiff_t lane = 0; lane < count; ++lane) lanes[lane] = from[lane * step];
 }
 
 }  // namespace hindsight

@@ -27,6 +27,12 @@ class RandomStream {
 
   RandomStream() = default;
   explicit RandomStream(const RandomKey& key) : key_(key) {}
+  // As a new stream would be, without the copy of its blocks.
+  void restart(const RandomKey& key) {
+    key_ = key;
+    uniforms_.used = normals_.used = kBlock;
+    uniforms_.blocks = normals_.blocks = 0;
+  }
 
   // Uniform on the open interval (0, 1).
   double uniform() { return next(uniforms_, Kind::kUniform); }

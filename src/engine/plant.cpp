@@ -6,6 +6,7 @@
 #include "estimators/lane_filter.hpp"
 #include "model/inputs/input_history.hpp"
 #include "model/laws/angles.hpp"
+#include "numerics/dense/vector_math.hpp"
 #include "src/results/layout.hpp"
 
 namespace hindsight {
@@ -37,7 +38,7 @@ Model plant_model(const SimulateSpec& spec) {
   return model;
 }
 
-void keep_lanes(int count, const double* values, double* kept, double* zeros) {
+HINDSIGHT_VECTORIZED void keep_lanes(int count, const double* values, double* kept, double* zeros) {
 #pragma omp simd
   for (int lane = 0; lane < count; ++lane) {
     kept[lane] = values[lane];
@@ -49,8 +50,7 @@ void keep_lanes(int count, const double* values, double* kept, double* zeros) {
 ConstRows noise_of_step(const Batch& block, int step, int lanes, Batch& room) {
   if (lanes == 1) return block.from(0, step % kNoiseBlock);
   for (std::ptrdiff_t row = 0; row < block.rows(); ++row) {
-    for (int lane = 0; lane < lanes; ++lane)
-      room[row][lane] = block[row][lane * kNoiseBlock + step % kNoiseBlock];
+    gather(lanes, block[row] + step % kNoiseBlock, kNoiseBlock, room[row]);
   }
   return room;
 }
@@ -145,8 +145,8 @@ void Plant::start_lane(int lane) {
   const auto run = static_cast<std::uint64_t>(first_ + lane);
   const RandomKey key = RandomKey{seed_, run}.for_purpose("plant");
   RandomStream prior(key.for_purpose("prior"));
-  streams_[lane] = {RandomStream(key.for_purpose("process")),
-                    RandomStream(key.for_purpose("measurement"))};
+  streams_[lane].process.restart(key.for_purpose("process"));
+  streams_[lane].measurement.restart(key.for_purpose("measurement"));
   const Sample first = record_.sample(0);
   const Rows state = state_.from(0, lane);
   prior_.select(first.time, first.inputs, {});
@@ -173,7 +173,7 @@ void Plant::draw_noise() {
 }
 
 void Plant::observe(int step) {
-  for (int lane = 0; lane < count_; ++lane)
+  for (int lane = 0; !signals_.variables.positions.empty() && lane < count_; ++lane)
     signals_.variables.apply(first_signal_ + step, state_.from(0, lane));
   if (!signals_.constants.positions.empty()) {
     signals_.constants.apply(first_signal_ + step, observed_.constants());

@@ -101,11 +101,7 @@ void WindowModel::clip(int stage, Window& window) const {
 
 void WindowModel::gather(const Window& window, int first, int count) {
   const auto spread = [count](const double* from, int step, Batch& to) {
-    for (int i = 0; i < to.rows(); ++i) {
-      double* const lanes = to[i];
-#pragma GCC unroll 4
-      for (std::ptrdiff_t lane = 0; lane < count; ++lane) lanes[lane] = from[lane * step + i];
-    }
+    for (int i = 0; i < to.rows(); ++i) hindsight::gather(count, from + i, step, to[i]);
   };
   spread(window.state(first), layout_.width(), states_);
   spread(window.known_at(first), layout_.known, known_);
