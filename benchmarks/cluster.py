@@ -160,7 +160,9 @@ def root_seconds(bench: Bench, job: str, runs: int) -> float:
 
 
 def drive_root(bench: Bench, job: str, runs: int, ranks: int, run_seconds: float) -> dict[str, Any]:
-    (bench.folder / "job.toml").write_text(re.sub(r"(?m)^runs = \d+", f"runs = {runs}", job, count=1))
+    (bench.folder / "job.toml").write_text(
+        re.sub(r"(?m)^runs = \d+", f"runs = {runs}", job, count=1)
+    )
     words = [str(bench.program.with_name("simulated_ranks")), "job.toml", "simulated"]
     done = subprocess.run(
         [*words, str(ranks), str(run_seconds)], cwd=bench.folder, capture_output=True, check=True
@@ -182,7 +184,9 @@ def root_cost(bench: Bench) -> None:
         projected = efficiency(ranks, unit, root)
         print(f"{label}, on {ranks} ranks for {STUDY_SECONDS} s:")
         print(f"  a unit takes {unit:.3g} s, and the root at most {root * 1e6:.0f} µs")
-        print(f"  projected: {projected:.1%}; {target:.0%} {'met' if projected >= target else 'MISSED'}")
+        print(
+            f"  projected: {projected:.1%}; {target:.0%} {'met' if projected >= target else 'MISSED'}"
+        )
         print(f"  simulated ranks: {driven['between_units']:.1%} between units,", end=" ")
         print(f"{driven['whole_study']:.1%} over the whole study,", end=" ")
         print(f"{driven['seconds_per_unit'] * 1e6:.0f} µs a unit", flush=True)
@@ -197,8 +201,7 @@ def disk_limit(bench: Bench) -> None:
 
 
 PARTS: dict[str, Callable[[Bench], None]] = {
-    part.__name__: part
-    for part in (start_up, speed_up, memory, many_ranks, root_cost, disk_limit)
+    part.__name__: part for part in (start_up, speed_up, memory, many_ranks, root_cost, disk_limit)
 }
 
 

@@ -30,10 +30,17 @@ def run(bench: Bench) -> list[Table]:
         theirs.append(time.perf_counter() - between)
     own_error = result.read("summary.json")["estimators"]["it"]["armse"]["pA"]
     multiple = statistics.median(ours) / statistics.median(theirs)
-    table = Table(["program", "launch to exit", "a step", "spread", "multiple", "target", "RMS error of pA"])
+    table = Table(
+        ["program", "launch to exit", "a step", "spread", "multiple", "target", "RMS error of pA"]
+    )
     for name, seconds, rmse, judged in [
         ("by hand", theirs, error, ["", ""]),
-        ("Hindsight", ours, own_error, [number(multiple), verdict(f"{TARGET}", multiple <= TARGET)]),
+        (
+            "Hindsight",
+            ours,
+            own_error,
+            [number(multiple), verdict(f"{TARGET}", multiple <= TARGET)],
+        ),
     ]:
         middle = statistics.median(seconds)
         step = duration(middle / (RUNS * STEPS))
