@@ -24,9 +24,9 @@ namespace fs = std::filesystem;
 constexpr const char* kFlags =
     "-O2 -w -pipe -shared -fPIC -fopenmp-simd -fno-builtin -fno-math-errno -fno-trapping-math "
     "-ffp-contract=fast";
-// Not every compiler knows these. Without the second, GCC moves a call into the condition that uses
-// it, and then cannot vectorise the loop.
-constexpr std::array kWishes = {"-march=native", "-fno-tree-sink"};
+// Not every compiler knows these. Without the last two, GCC moves a call or a comparison into the
+// condition that uses it, and then cannot vectorise the loop.
+constexpr std::array kWishes = {"-march=native", "-fno-tree-sink", "-fno-tree-pre"};
 
 fs::path find_program(const std::string& name) {
   if (name.find('/') != std::string::npos) {
