@@ -60,9 +60,13 @@ class LaneFilter {
  public:
   virtual ~LaneFilter() = default;
 
+  // Before step 0: the key of each lane's run, and 1 in the lanes whose results will be read.
+  virtual void select(std::span<const RandomKey> /*keys*/, const Lanes& /*taken*/) {}
   // `last` has the results of the step before, if there is one. From the step at which a run would
   // be flagged, or cannot be done accurately here, its log likelihood is not finite.
   virtual void take(const LaneRecords& records, int step, ConstRows last, Rows results) = 0;
+  // As Estimator::add_counters().
+  virtual void add_counters(int /*lane*/, Counters& /*counters*/) const {}
 };
 
 }  // namespace hindsight

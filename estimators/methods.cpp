@@ -5,6 +5,7 @@
 
 #include "estimators/exact/exact.hpp"
 #include "estimators/horizon/horizon.hpp"
+#include "estimators/horizon/lanes/horizon_lanes.hpp"
 #include "estimators/kalman/kalman.hpp"
 #include "estimators/kalman/kalman_lanes.hpp"
 #include "estimators/sampling/sampling.hpp"
@@ -19,6 +20,25 @@ namespace {
 // What a method goes by, which says what it can learn of a noise's spread.
 enum class Basis : std::uint8_t { kMeans, kMode, kDensity };
 
+// A method's form for many runs at once.
+struct LaneForm {
+  bool (*exists)(const Model&, const Options&, bool one_design);
+  std::unique_ptr<LaneFilter> (*make)(const ModelPtr&, const Options&, const LaneDesigns&);
+  // A study that takes less one by one would not repay the compiling of its kernels.
+  double seconds_before;
+};
+
+template <bool unscented>
+constexpr LaneForm kKalmanLanes = {
+    [](const Model& model, const Options& options, bool) {
+      return has_kalman_lanes(model, options, unscented);
+    },
+    [](const ModelPtr& model, const Options& options, const LaneDesigns& designs) {
+      return make_kalman_lanes(model, unscented ? &options : nullptr, designs);
+    },
+    0.04};
+constexpr LaneForm kMheLanes = {has_mhe_lanes, make_mhe_lanes, 0.1};
+
 struct Method {
   std::string name;
   // Checks its own options, starting with Options::allow_only.
@@ -29,6 +49,8 @@ struct Method {
   Basis basis = Basis::kMeans;
   // For `smooth = true`, if it has that.
   std::unique_ptr<Estimator> (*make_smoother)(const ModelPtr&, const Options&) = nullptr;
+  const LaneForm* lanes = nullptr;
+  bool is_exact = false;
 };
 
 template <auto factory>
@@ -53,10 +75,12 @@ double costs(const Options& /*options*/, int /*steps*/) {
 
 const std::vector<Method>& methods() {
   static const std::vector<Method> table = {
-      {"ekf", make<make_ekf>, costs<1>, Basis::kMeans, smooth_kalman<make_ekf>},
+      {"ekf", make<make_ekf>, costs<1>, Basis::kMeans, smooth_kalman<make_ekf>,
+       &kKalmanLanes<false>},
       {"clipped-ekf", make<make_clipped_ekf>, costs<1>},
       {"cekf", make<make_cekf>, costs<1>, Basis::kMeans, smooth_kalman<make_cekf>},
-      {"ukf", make<make_ukf>, costs<1>, Basis::kMeans, smooth_kalman<make_ukf>},
+      {"ukf", make<make_ukf>, costs<1>, Basis::kMeans, smooth_kalman<make_ukf>,
+       &kKalmanLanes<true>},
       {"enkf", make<make_enkf>,
        [](const Options& given, int) { return number_or(given, "members", 100) / 5; },
        Basis::kMeans, make_ensemble_smoother},
@@ -67,13 +91,14 @@ const std::vector<Method>& methods() {
        [](const Options& given, int steps) {
          return 5 * number_or(given, "horizon", std::min(steps, 20));
        },
-       Basis::kMode},
+       Basis::kMode, nullptr, &kMheLanes},
       {"batch", make_batch, costs<50>, Basis::kMode, make_batch},
-      {"exact", make<make_exact>, costs<100'000>, Basis::kDensity, make_exact_smoother},
+      {"exact", make<make_exact>, costs<100'000>, Basis::kDensity, make_exact_smoother, nullptr,
+       true},
       // The first runs of a study are units of their own, however little they are said to cost.
       {"reference", make_reference,
        [](const Options& given, int) { return given.has("runs") ? 1.0 : 100'000.0; },
-       Basis::kDensity, make_reference_smoother},
+       Basis::kDensity, make_reference_smoother, nullptr, true},
   };
   return table;
 }
@@ -110,14 +135,18 @@ std::unique_ptr<Estimator> make_estimator(const Text& method, const ModelPtr& mo
                   method.text, list_names(able)));
 }
 
-bool has_lane_filter(const Text& method, const Model& model, const Options& options) {
-  return (method.text == "ekf" || method.text == "ukf") &&
-         has_kalman_lanes(model, options, method.text == "ukf");
+bool is_exact_method(const Text& method) { return find_method(method).is_exact; }
+
+double seconds_before_lanes(const Text& method, const Model& model, const Options& options,
+                            bool one_design) {
+  const LaneForm* const lanes = find_method(method).lanes;
+  return lanes != nullptr && lanes->exists(model, options, one_design) ? lanes->seconds_before
+                                                                       : HUGE_VAL;
 }
 
 std::unique_ptr<LaneFilter> make_lane_filter(const Text& method, const ModelPtr& model,
                                              const Options& options, const LaneDesigns& designs) {
-  return make_kalman_lanes(model, method.text == "ukf" ? &options : nullptr, designs);
+  return find_method(method).lanes->make(model, options, designs);
 }
 
 double ekf_step_seconds(const Model& model) {

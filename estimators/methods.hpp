@@ -18,10 +18,15 @@ std::vector<std::string> method_names();
 std::unique_ptr<Estimator> make_estimator(const Text& method, const ModelPtr& model,
                                           const Options& options, bool smooth = false);
 
+// Whether its filter is one that Estimator::is_exact().
+bool is_exact_method(const Text& method);
+
 class LaneFilter;
 struct LaneDesigns;
-// The same for many runs at once, if this method has such a form for this model.
-bool has_lane_filter(const Text& method, const Model& model, const Options& options);
+// The work that a study should do one run at a time before it turns to lanes. Infinite if the
+// method has none for this model. With `one_design` all runs have the same times, inputs and gaps.
+double seconds_before_lanes(const Text& method, const Model& model, const Options& options,
+                            bool one_design);
 std::unique_ptr<LaneFilter> make_lane_filter(const Text& method, const ModelPtr& model,
                                              const Options& options, const LaneDesigns& designs);
 

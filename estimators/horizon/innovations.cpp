@@ -2,16 +2,10 @@
 
 #include <algorithm>
 
+#include "estimators/horizon/valleys.hpp"
 #include "model/laws/requirements.hpp"
 
 namespace hindsight::horizon {
-namespace {
-
-// From one sample to the next an sd grows this much only over a gap, or where trajectories part.
-constexpr double kWidening = 3;
-
-}  // namespace
-
 Innovations::Innovations(const Model& model)
     : covariance_root_(model.size()), last_sds_(model.output_count()) {
   if (has_finite_variances(model)) filter_.emplace(model, Options());

@@ -5,22 +5,14 @@
 namespace hindsight::horizon {
 namespace {
 
-// The filter alongside or the arrival's mean, and opposite pairs of draws from near and from afar.
-constexpr int kDefaultStarts = 4;
 // With more variables a few random starts find nothing, and each is dear.
 constexpr int kMostVariablesToExplore = 20;
-// Enough to tell one optimum from another. Most starts lead nowhere, so they are given up early.
-constexpr Effort kRough = {0.05, 40, true, 2};
-// A rough solve must cost this much less to be another optimum.
-constexpr double kLeastGain = 1e-3;
 // A wide search finds, 19 times in 20, a valley that draws a fortieth of the starts.
 constexpr int kMostWideStarts = 128;
 // The most that a start may spend. What the job asks for, in starts or in components of mixtures,
 // adds this much to the budget each.
 constexpr double kEvaluationsOfASolve = 150;
-// Of excess_cost(): chance gives the first in one window of a thousand, which is worth a search,
-// and the second in one of a million, which is worth a flag.
-constexpr double kSuspectExcess = 3.1;
+// Of excess_cost(): chance gives it in one window of a million, which is worth a flag.
 constexpr double kImplausibleExcess = 4.75;
 
 bool has_smooth_parts(const ScalarCost& mixture) {
@@ -47,7 +39,7 @@ void Search::start(const RandomKey& key) {
   solver_.reset_counters();
   escapes_ = undetermined_ = covariance_fallbacks_ = doubtful_ = exhausted_ = 0;
   findings_ = {};
-  patience_ = steps_to_wait_ = 0;
+  suspicion_ = {};
 }
 
 int Search::most_hypotheses() const {
@@ -185,26 +177,13 @@ void Search::explore(int count, bool widens) {
   findings_.has_unseen_optima |= !optima_.is_complete();
 }
 
-// A model that does not fit its record has too high a cost at every step, which no search mends.
-// So the searches come ever less often for as long as it lasts.
-bool Search::is_suspect(double excess) {
-  if (excess < kSuspectExcess) {
-    patience_ = steps_to_wait_ = 0;
-    return false;
-  }
-  if (steps_to_wait_-- > 0) return false;
-  steps_to_wait_ = patience_;
-  patience_ = 2 * patience_ + 1;
-  return true;
-}
-
 void Search::search_further(const Request& request) {
   const Hypothesis& warm = hypotheses_[0];
   double excess = excess_cost(warm.window);
   const bool as_asked =
       settings_.starts > 0 && warm.window.first_step + warm.window.last() < settings_.search_steps;
-  const bool explores = (is_suspect(excess) && request.may_explore) || request.explores ||
-                        warm.summary.status != Status::kOk;
+  const bool explores = (suspicion_.calls_for_search(excess) && request.may_explore) ||
+                        request.explores || warm.summary.status != Status::kOk;
   if (as_asked) solver_.budget().extend(kEvaluationsOfASolve * (settings_.starts - 1));
   if (const int count = as_asked   ? settings_.starts - 1
                         : explores ? default_starts_

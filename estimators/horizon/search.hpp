@@ -56,7 +56,6 @@ class Search {
   };
 
   int most_hypotheses() const;
-  bool is_suspect(double excess);
   void search_further(const Request& request);
   void solve_one(Hypothesis& hypothesis, const Effort& effort);
   void set_score(Hypothesis& hypothesis);
@@ -83,8 +82,7 @@ class Search {
   OptimaCount optima_;
   KnownOptimum best_;
   Findings findings_;
-  int patience_ = 0;  // Steps between searches while the cost stays too high.
-  int steps_to_wait_ = 0;
+  Suspicion suspicion_;
   bool is_doubtful_ = false;
   std::int64_t doubtful_ = 0;
   std::int64_t exhausted_ = 0;

@@ -1,16 +1,10 @@
 #include "estimators/horizon/tracker.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <utility>
 
 namespace hindsight::horizon {
 namespace {
-
-// A poor prior leads astray early, so further starts are tried ever less often: at the powers of
-// two. In the early steps they are also tried while a bound holds a state, a common trap. A
-// prediction that has widened may span several valleys, and calls for them too.
-constexpr int kEarlySteps = 12;
 
 // Only a bound that the last solve came near has a multiplier.
 bool touches_bound(const Window& window) {
@@ -103,9 +97,9 @@ void Tracker::measure_as_expected() {
 
 Hypothesis& Tracker::solve(bool is_provisional) {
   const Window& window = search_.hypotheses()[0].window;
-  const auto step = static_cast<unsigned>(window.first_step + window.last());
+  const int step = window.first_step + window.last();
   const bool explores =
-      step == 0 || std::has_single_bit(step) || innovations_.has_widened() ||
+      is_search_due(step) || innovations_.has_widened() ||
       (step < kEarlySteps && (arrival_->is_per_hypothesis() || touches_bound(window)));
   return search_.solve({step == 0, explores, is_provisional});
 }

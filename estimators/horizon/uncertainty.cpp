@@ -7,9 +7,6 @@
 namespace hindsight::horizon {
 namespace {
 
-// A direction is undetermined if its curvature is below this share of that of its prior's width.
-constexpr double kLeastCurvature = 1e-3;
-
 bool is_open(const ScalarCost& cost) {
   return cost.smooth(cost.mean).weight * cost.sd * cost.sd < kLeastCurvature;
 }

@@ -13,6 +13,9 @@
 
 namespace hindsight::horizon {
 
+// A direction is undetermined if its curvature is below this share of that of its prior's width.
+inline constexpr double kLeastCurvature = 1e-3;
+
 // All calls after a factorisation need the same window and equations.
 class Uncertainty {
  public:

@@ -5,8 +5,8 @@
 namespace hindsight::horizon {
 namespace {
 
-// A wrong turn in a long window is lost in its sum, so stretches of this length are judged too.
-constexpr int kStretch = 16;
+// Chance gives this excess in one window of a thousand, which is worth a search.
+constexpr double kSuspectExcess = 3.1;
 // Rough solves of one optimum differ by less than this many nats, plus this share of their cost.
 constexpr double kSameCost = 0.5;
 constexpr double kSameCostShare = 1e-3;
@@ -18,8 +18,7 @@ double sum_of_squares(const Window& window, int first, int end) {
     const ScalarCost& cost = *window.costs[term];
     const double distance = window.values[term] - cost.centre;
     sum += cost.precision * distance * distance;
-    // Within three sds it would add little, and its density is dear.
-    if (cost.general && std::abs(window.values[term] - cost.mean) > 3 * cost.sd) {
+    if (cost.general && std::abs(window.values[term] - cost.mean) > kFarTerm * cost.sd) {
       sum += std::max(cost.whole_value(window.values[term]) - cost.whole_value(cost.mean), 0.0);
     }
   }
@@ -31,14 +30,14 @@ int count_densities(const Window& window, int first, int end) {
                                         [](const ScalarCost* cost) { return cost->is_density(); }));
 }
 
+}  // namespace
+
 // The cube root of a chi-square is nearly normal (Wilson and Hilferty).
-double as_normal(double chi_square, int freedom) {
+double excess_of(double chi_square, int freedom) {
   if (freedom == 0 || !(chi_square > freedom)) return 0;
   const double variance = 2.0 / (9 * freedom);
   return (std::cbrt(chi_square / freedom) - 1 + variance) / std::sqrt(variance);
 }
-
-}  // namespace
 
 double excess_cost(const Window& window) {
   const Layout layout = window.layout;
@@ -46,14 +45,25 @@ double excess_cost(const Window& window) {
   for (int stage = 0; stage < window.stages; ++stage) {
     measurements += count_densities(window, layout.row(stage), layout.noise(stage));
   }
-  double excess = as_normal(sum_of_squares(window, 0, window.size()), measurements);
+  double excess = excess_of(sum_of_squares(window, 0, window.size()), measurements);
   for (int stage = window.stages; window.stages > 2 * kStretch && stage > 0; stage -= kStretch) {
     const int first = layout.state(std::max(stage - kStretch, 0));
     const int end = layout.state(stage);
     excess = std::max(
-        excess, as_normal(sum_of_squares(window, first, end), count_densities(window, first, end)));
+        excess, excess_of(sum_of_squares(window, first, end), count_densities(window, first, end)));
   }
   return excess;
+}
+
+bool Suspicion::calls_for_search(double excess) {
+  if (excess < kSuspectExcess) {
+    *this = {};
+    return false;
+  }
+  if (steps_to_wait_-- > 0) return false;
+  steps_to_wait_ = patience_;
+  patience_ = 2 * patience_ + 1;
+  return true;
 }
 
 void OptimaCount::add(const Summary& summary) {

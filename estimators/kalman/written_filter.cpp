@@ -48,10 +48,6 @@ struct Orthogonalized {
   Symbols reciprocals;
 };
 
-void triangularize(SymbolicGaussian& gaussian) {
-  gaussian.root = Orthogonalized(gaussian.root).root_from(0);
-}
-
 Symbol spoiled_by(Symbol excess, Symbol value) { return excess.choose(value.number(NAN), value); }
 
 }  // namespace
@@ -82,6 +78,8 @@ Symbols SymbolicGaussian::packed() const {
     all.insert(all.end(), root[i].begin(), root[i].begin() + i + 1);
   return all;
 }
+
+void SymbolicGaussian::triangularize() { root = Orthogonalized(root).root_from(0); }
 
 bool WrittenFilter::can_write(const Model& model, bool unscented) {
   std::vector<Expr> used = model.outputs;
@@ -157,7 +155,7 @@ SymbolicGaussian WrittenFilter::image(std::span<const Expr> values, SymbolicGaus
     }
     return to;
   }
-  if (std::ssize(from.root.front()) != size_) triangularize(from);
+  if (std::ssize(from.root.front()) != size_) from.triangularize();
   std::vector<Symbols> points(output_rule_->points());
   for (int i = 0; i < size_; ++i) {
     Symbols row(points.size(), from.mean[i]);
@@ -185,7 +183,7 @@ SymbolicGaussian WrittenFilter::start() {
   const Transport transport(graph_, model_.prior, std::span(arguments_).first(size_),
                             Fidelity::kMoments);
   SymbolicGaussian first = image(transport.values, sources);
-  triangularize(first);
+  first.triangularize();
   first.mean[0] = spoiled_by(at_point({&transport.excess, 1}, sources.mean).front(), first.mean[0]);
   return first;
 }

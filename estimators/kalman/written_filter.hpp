@@ -25,6 +25,7 @@ struct SymbolicGaussian {
   static int packed_size(int size) { return size * (size + 3) / 2; }
   static SymbolicGaussian unpack(int size, const Symbols& packed);
   Symbols packed() const;
+  void triangularize();
 };
 
 // Beside the model's groups. kInputs and kTime are those of the sample, and the last two those of
@@ -59,6 +60,10 @@ class WrittenFilter {
   // The numbers of the job. They are arguments, so that a new value needs no new code.
   const std::vector<double>& settings() const { return settings_; }
 
+  Symbol setting(double value);
+  // The expressions at these variables, and at the inner noise that may follow them.
+  Symbols at_point(std::span<const Expr> values, const Symbols& point);
+
   // The mean is NaN where an argument of the prior is out of its range.
   SymbolicGaussian start();
   // Where the transition is evaluated: the variables and the inner noise of each point.
@@ -83,8 +88,6 @@ class WrittenFilter {
 
  private:
   Symbol zero() { return {&graph_, Graph::kZero}; }
-  Symbol setting(double value);
-  Symbols at_point(std::span<const Expr> values, const Symbols& point);
   // The root's lanes begin with those of `from`, which the unscented filter makes triangular.
   SymbolicGaussian image(std::span<const Expr> values, SymbolicGaussian& from);
   std::vector<Symbols> noisy_rows(SymbolicGaussian& predicted, Symbols& means);

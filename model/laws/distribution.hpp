@@ -69,6 +69,8 @@ class Distribution {
   Cost whole_cost(double x) const;
 
   virtual bool is_normal() const { return false; }
+  // Whether the cost is a parabola, or flat, within the support.
+  virtual bool has_quadratic_cost() const { return is_normal(); }
   // See make_tail().
   virtual bool is_tail() const { return false; }
   // Empty unless this is a mixture.

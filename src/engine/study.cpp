@@ -104,16 +104,14 @@ Study::Study(const Job& job, const Recording* recording)
     fits_.push_back(std::make_unique<FitTask>(spec, experiments));
   estimates_.resize(fits_.size());
   runners_.resize(job.estimators.size());
-  first_in_lanes_ = LaneRunner::first_run(layout_);
+  lane_runners_.resize(runners_.size());
+  first_in_lanes_ = LaneRunner::first_runs(layout_);
   for (std::size_t i = 0; i < runners_.size(); ++i) {
     build_runner(i);
     runs_of_.push_back(reference_runs(job.estimators[i].options));
     Runner& runner = *runners_[i];
     longest_stretch_ = std::min(longest_stretch_, runner.longest_stretch());
-    if (!runner.estimator().is_exact()) continue;
-    if (exact_ == nullptr) exact_ = &runner;
-    // It judges the others step by step.
-    first_in_lanes_ = std::max(first_in_lanes_, runs_of_[i]);
+    if (exact_ == nullptr && runner.estimator().is_exact()) exact_ = &runner;
   }
   for (const DensitySpec& spec : job.densities)
     densities_.emplace_back(spec, fewest_steps(layout_, spec.runs));
@@ -163,26 +161,24 @@ UnitResult Study::run_estimators(std::int64_t first, std::int64_t count, const P
   UnitResult result = {empty_tally(), {}};
   for (std::int64_t run = first; run < first + count;) {
     pulse(0);
-    const bool in_lanes = has_lanes_for(run);
-    const std::int64_t end = in_lanes ? group_->gather(run, first + count) : run + 1;
-    for (std::size_t i = 0; in_lanes && i < runners_.size(); ++i) {
-      if (lane_runners_[i]) lane_runners_[i]->pass(result.tally.estimators[i]);
-    }
+    const bool in_lanes =
+        std::ranges::any_of(first_in_lanes_, [&](std::int64_t own) { return run >= own; });
+    const std::int64_t end = in_lanes ? pass_in_lanes(run, first + count, result.tally) : run + 1;
     for (; run < end; ++run) add_estimator_run(run, in_lanes, result, pulse);
   }
   return result;
 }
 
-bool Study::has_lanes_for(std::int64_t run) {
-  if (run < first_in_lanes_) return false;
-  for (std::size_t i = lane_runners_.size(); i < runners_.size(); ++i) {
-    const EstimatorSpec& spec = layout_.job.estimators[i];
-    const bool has_lanes = LaneRunner::can_take(spec, layout_);
-    if (has_lanes && !group_) group_ = std::make_unique<RunGroup>(layout_, plant_.get());
-    lane_runners_.push_back(has_lanes ? std::make_unique<LaneRunner>(spec, layout_, *group_)
-                                      : nullptr);
+std::int64_t Study::pass_in_lanes(std::int64_t first, std::int64_t end, Tally& tally) {
+  if (!group_) group_ = std::make_unique<RunGroup>(layout_, plant_.get());
+  end = group_->gather(first, end);
+  for (std::size_t i = 0; i < runners_.size(); ++i) {
+    if (end <= first_in_lanes_[i]) continue;
+    if (!lane_runners_[i])
+      lane_runners_[i] = std::make_unique<LaneRunner>(layout_.job.estimators[i], layout_, *group_);
+    lane_runners_[i]->pass(first_in_lanes_[i], tally.estimators[i]);
   }
-  return group_ != nullptr;
+  return end;
 }
 
 Findings Study::find(int index, std::int64_t run, const Record& record, TileSharing& tiles) {
@@ -260,7 +256,7 @@ void Study::add_estimator_run(std::int64_t run, bool in_lanes, UnitResult& resul
 
   active_.clear();
   for (std::size_t i = 0; i < runners_.size(); ++i) {
-    const bool is_done = in_lanes && lane_runners_[i] &&
+    const bool is_done = in_lanes && run >= first_in_lanes_[i] &&
                          lane_runners_[i]->add_run(run, run_scores_[i], tally.estimators[i]);
     if (!is_done && run < runs_of_[i]) active_.push_back(i);
   }

@@ -56,7 +56,8 @@ class Study {
   Tally empty_tally() const;
   void build_runner(std::size_t index);
   Findings find(int index, std::int64_t run, const Record& record, TileSharing& tiles);
-  bool has_lanes_for(std::int64_t run);
+  // Takes a group of runs from `first`, up to `end` at most. Returns where it has stopped.
+  std::int64_t pass_in_lanes(std::int64_t first, std::int64_t end, Tally& tally);
   void add_estimator_run(std::int64_t run, bool in_lanes, UnitResult& result, const Pulse& pulse);
   void run_one_by_one(std::int64_t run, Tally& tally, const Pulse& pulse);
   void step_through(const Record& record, const Pulse& pulse);
@@ -65,10 +66,10 @@ class Study {
   ResultLayout layout_;
   std::unique_ptr<Plant> plant_;
   std::vector<std::unique_ptr<Runner>> runners_;
-  // Made when first needed. An estimator without lanes has null, and if all do, so is the group.
+  // Made when first needed.
   std::unique_ptr<RunGroup> group_;
   std::vector<std::unique_ptr<LaneRunner>> lane_runners_;
-  std::int64_t first_in_lanes_ = 0;
+  std::vector<std::int64_t> first_in_lanes_;
   std::vector<std::int64_t> runs_of_;  // That each estimator takes part in.
   std::vector<DensityTask> densities_;
   std::vector<std::unique_ptr<FitTask>> fits_;

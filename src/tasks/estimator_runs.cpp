@@ -65,11 +65,8 @@ class EstimatorRuns final : public RunSeries {
   }
 
   void find_lanes(const ResultLayout& layout) {
-    first_in_lanes_ = LaneRunner::first_run(layout);
-    all_in_lanes_ = first_in_lanes_ < size() &&
-                    std::ranges::all_of(layout.job.estimators, [&](const EstimatorSpec& spec) {
-                      return LaneRunner::can_take(spec, layout);
-                    });
+    for (const std::int64_t first : LaneRunner::first_runs(layout))
+      first_in_lanes_ = std::min(first_in_lanes_, first);
   }
 
   std::int64_t fit_unit(std::int64_t first, std::int64_t runs) const override {
@@ -78,13 +75,14 @@ class EstimatorRuns final : public RunSeries {
                                                  : largest_unlisted_);
     if (first < first_in_lanes_) return runs;
     // A unit ends where its lanes are full. The fewest of them take about as long as one run alone.
-    if (all_in_lanes_) runs = std::max<std::int64_t>(runs, kFewestRunLanes);
+    runs = std::max<std::int64_t>(runs, largest_ >= kRunLanes         ? kRunLanes
+                                        : largest_ >= kFewestRunLanes ? kFewestRunLanes
+                                                                      : 1);
     const int whole = runs >= kRunLanes ? kRunLanes : runs >= kFewestRunLanes ? kFewestRunLanes : 1;
     return runs - (first + runs) % whole;
   }
 
-  std::int64_t first_in_lanes_ = 0;
-  bool all_in_lanes_ = false;
+  std::int64_t first_in_lanes_ = LaneRunner::kNever;
   std::int64_t largest_ = 1;
   std::int64_t kept_runs_ = 0;
   std::int64_t largest_kept_ = 1;

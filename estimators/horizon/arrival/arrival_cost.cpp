@@ -9,6 +9,7 @@ namespace {
 struct Kind {
   const char* name;
   ArrivalCostPtr (*make)(WindowModel&, const Settings&);
+  bool runs_a_filter = false;
 };
 
 constexpr std::array<Kind, 9> kKinds = {{
@@ -16,12 +17,19 @@ constexpr std::array<Kind, 9> kKinds = {{
     {"filtering", make_filtering_arrival},
     {"kkt", make_kkt_arrival},
     {"uniform", make_uniform_arrival},
-    {"ekf", make_ekf_arrival},
-    {"ukf", make_ukf_arrival},
-    {"enkf", make_enkf_arrival},
-    {"particle", make_particle_arrival},
+    {"ekf", make_ekf_arrival, true},
+    {"ukf", make_ukf_arrival, true},
+    {"enkf", make_enkf_arrival, true},
+    {"particle", make_particle_arrival, true},
     {"mixture", make_mixture_arrival},
 }};
+
+const Kind& kind_of(const std::string& name) {
+  for (const Kind& kind : kKinds) {
+    if (name == kind.name) return kind;
+  }
+  throw std::logic_error("no arrival cost is called " + name);
+}
 
 }  // namespace
 
@@ -32,11 +40,10 @@ std::vector<std::string> arrival_cost_names() {
   return names;
 }
 
+bool runs_a_filter(const std::string& name) { return kind_of(name).runs_a_filter; }
+
 ArrivalCostPtr make_arrival_cost(WindowModel& model, const Settings& settings) {
-  for (const Kind& kind : kKinds) {
-    if (settings.arrival == kind.name) return kind.make(model, settings);
-  }
-  throw std::logic_error("no arrival cost is called " + settings.arrival);
+  return kind_of(settings.arrival).make(model, settings);
 }
 
 }  // namespace hindsight::horizon

@@ -33,6 +33,8 @@ using ArrivalCostPtr = std::unique_ptr<ArrivalCost>;
 
 // The first is the default.
 std::vector<std::string> arrival_cost_names();
+// Whether the arrival cost of this name is an Alongside.
+bool runs_a_filter(const std::string& name);
 // Throws InputError.
 ArrivalCostPtr make_arrival_cost(WindowModel& model, const Settings& settings);
 

@@ -6,8 +6,8 @@
 namespace hindsight::horizon {
 
 ArrivalCostPtr make_ekf_arrival(WindowModel& model, const Settings& settings) {
-  return make_arrival_alongside(model, settings,
-                                model.model().constraints.empty() ? make_ekf : make_cekf);
+  return std::make_unique<Alongside>(model, settings,
+                                     model.model().constraints.empty() ? make_ekf : make_cekf);
 }
 
 }  // namespace hindsight::horizon

@@ -5,7 +5,7 @@
 namespace hindsight::horizon {
 
 ArrivalCostPtr make_enkf_arrival(WindowModel& model, const Settings& settings) {
-  return make_arrival_alongside(model, settings, make_enkf);
+  return std::make_unique<Alongside>(model, settings, make_enkf);
 }
 
 }  // namespace hindsight::horizon

@@ -5,7 +5,7 @@
 namespace hindsight::horizon {
 
 ArrivalCostPtr make_particle_arrival(WindowModel& model, const Settings& settings) {
-  return make_arrival_alongside(model, settings, make_particle);
+  return std::make_unique<Alongside>(model, settings, make_particle);
 }
 
 }  // namespace hindsight::horizon

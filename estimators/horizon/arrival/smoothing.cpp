@@ -11,14 +11,10 @@
 
 #include "estimators/horizon/arrival/arrival_cost.hpp"
 #include "estimators/horizon/arrival/marginal.hpp"
+#include "estimators/horizon/solvers/hinge.hpp"
 
 namespace hindsight::horizon {
 namespace {
-
-// In units of a term's scale. A smaller multiplier is the barrier's own, and a larger one is the
-// penalty of an infeasible window.
-constexpr double kLeastMultiplier = 1e-5;
-constexpr double kMostMultiplier = 1e4;
 
 bool is_inequality(const ScalarCost& cost) {
   return !cost.is_density() && !cost.is_equality() && cost.is_bounded();

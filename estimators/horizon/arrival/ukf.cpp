@@ -5,7 +5,7 @@
 namespace hindsight::horizon {
 
 ArrivalCostPtr make_ukf_arrival(WindowModel& model, const Settings& settings) {
-  return make_arrival_alongside(model, settings, make_ukf);
+  return std::make_unique<Alongside>(model, settings, make_ukf);
 }
 
 }  // namespace hindsight::horizon

@@ -1,21 +1,15 @@
 #include "estimators/horizon/solvers/barrier.hpp"
-#include "numerics/dense/vector_math.hpp"
 
 #include <algorithm>
+
+#include "numerics/dense/vector_math.hpp"
 
 namespace hindsight::horizon {
 namespace {
 
-// The tau of Waechter and Biegler's (15). Nearer to 1, a slack that overshoots takes long to
-// recover.
-constexpr double kToBoundary = 0.999;
 // A multiplier from an infeasible window is no guide to the next. This share of the penalty is the
 // most that is carried over.
 constexpr double kMostCarried = 1e-3;
-// As a share of its scale, the least distance from a bound that does not hold the term.
-constexpr double kLeastMargin = 1e-4;
-// As kEqualityVariance. A bound gives less, since the model may not be defined beyond it.
-constexpr double kBoundVariance = 1e-14;
 // In units of the scale, what does not count as a change of the active set.
 constexpr double kNegligibleMultiplier = 1e-5;
 constexpr double kNegligibleGap = 1e-9;
@@ -25,18 +19,6 @@ constexpr double kStaleScale = 100;
 bool touches(const Hinge& hinge, const double* values) {
   return hinge.kind == Hinge::Kind::kEquality ||
          (hinge.kind == Hinge::Kind::kBound && hinge.distance(values) < 0);
-}
-
-// Where a term starts, seen from its bound: pushed inside as in Waechter and Biegler's section 3.6,
-// but no further than its multiplier says that the central path lies.
-double starting_distance(double distance, double multiplier, double scale, double room, double mu) {
-  double margin = std::min(std::sqrt(mu) * scale, room / 4);
-  if (multiplier * scale * scale > std::abs(distance)) {
-    margin = std::min(margin, mu / multiplier);
-  } else {
-    margin = std::min(margin, std::max(std::abs(distance), kLeastMargin * scale));
-  }
-  return std::max(distance, margin);
 }
 
 }  // namespace
@@ -130,7 +112,7 @@ HINDSIGHT_FUSED void Barrier::add_to_newton(const double* values, double mu, dou
   }
 }
 
-HINDSIGHT_FUSED Barrier::StepLimits Barrier::fraction_to_boundary(const double* step) {
+HINDSIGHT_FUSED StepLimits Barrier::fraction_to_boundary(const double* step) {
   StepLimits limits;
   const auto limit = [](double value, double change, double& share) {
     if (share * change < -kToBoundary * value) share = -kToBoundary * value / change;

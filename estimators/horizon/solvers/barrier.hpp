@@ -10,18 +10,12 @@
 #include <vector>
 
 #include "estimators/horizon/solvers/hinge.hpp"
+#include "estimators/horizon/solvers/step_rules.hpp"
 
 namespace hindsight::horizon {
 
 class Barrier {
  public:
-  // How much of a step keeps s and p, and the multipliers, inside their ranges.
-  struct StepLimits {
-    double primal = 1;
-    double dual = 1;
-    double squared_length = 0;  // Of the step, in the barrier's own metric.
-  };
-
   void clear() {
     elastics_.clear();
     lazy_.clear();

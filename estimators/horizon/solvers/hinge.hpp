@@ -51,6 +51,10 @@ void visit_hinges(const ScalarCost& cost, int term, double scale, const Visit& v
   }
 }
 
+// In units of a term's scale. A smaller multiplier is the barrier's own, and a larger one is the
+// penalty of an infeasible window.
+inline constexpr double kLeastMultiplier = 1e-5;
+inline constexpr double kMostMultiplier = 1e4;
 // As a share of its scale, how far a constraint may be broken in a window that counts as feasible.
 inline constexpr double kFeasibility = 1e-6;
 // The data can outweigh a penalty only from hundreds of sds away. So at a cost above this, a broken

@@ -1,38 +1,18 @@
 #include "estimators/horizon/solvers/interior_point.hpp"
-#include "numerics/dense/vector_math.hpp"
 
 #include <algorithm>
 #include <array>
 #include <utility>
+
+#include "numerics/dense/vector_math.hpp"
 
 namespace hindsight::horizon {
 namespace {
 
 // Costs are in nats and lengths in squared sds, so these hold in any units.
 
-// The barrier parameter of a cold start, as in [WB]. It keeps a term a third of its scale inside.
-constexpr double kColdMu = 1e-1;
-// A step that a bound cuts to less than this share is blocked. A cold start's first steps are long,
-// and are cut short as a rule.
-constexpr double kBlocked = 0.3;
-constexpr double kBlockedCold = 0.003;
-// A raise costs the iterations that lower the parameter again. So it goes only to a hundredth of
-// the blocked step's length, stays below a cold start, must be large to be worth it, and is rare.
-constexpr double kRaisedShare = 0.01;
-constexpr double kMostRaisedMu = 1e-2;
-constexpr double kLeastRaise = 100;
-constexpr int kMostRaises = 4;
-// The barrier parameter stays above this share of the step's length, or the next step would jam.
-constexpr double kLeastMuShare = 1e-4;
-
 // A solve that can go no further has still converged if its step is below a hundredth of an sd.
 constexpr double kAcceptable = 1e-4;
-// A step that the bounds cut by less than this is whole.
-constexpr double kWhole = 0.99;
-// The most that the next step is trusted to shrink, and a factor of safety on the last contraction.
-// Trusting it saves the iteration that would only confirm the solution.
-constexpr double kBestContraction = 1e-4;
-constexpr double kCaution = 10;
 // The penalties are so steep that a feasible point, if there is one nearby, is found far sooner.
 // The first iterations do not count, since any start may be infeasible.
 constexpr int kMostInfeasibleIterations = 40;
@@ -61,9 +41,6 @@ constexpr int kPatienceContinuous = 12;
 constexpr double kSlowContraction = 0.1;
 // The exact Hessian's shares. Each costs a factorisation; they are closest where the gain is most.
 constexpr std::array<double, 5> kBlends = {1, 0.85, 0.6, 0.3, 0};
-
-// A term on its bound stands off by sqrt(mu) sds at most, which must be within the tolerance.
-double least_mu(const Effort& effort) { return 0.1 * effort.tolerance * effort.tolerance; }
 
 }  // namespace
 
@@ -260,8 +237,8 @@ bool InteriorPoint::compute_newton_step(Window& window) {
   return true;
 }
 
-InteriorPoint::Step InteriorPoint::limit_step(const Window& window) {
-  const Barrier::StepLimits limits = barrier_.fraction_to_boundary(step_.data());
+Step InteriorPoint::limit_step(const Window& window) {
+  const StepLimits limits = barrier_.fraction_to_boundary(step_.data());
   origin_ = window.values;
   return {limits, std::max(squared_length(window), limits.squared_length) + plane_error_};
 }
@@ -278,27 +255,6 @@ bool InteriorPoint::leads_to(const Window& window, const KnownOptimum& known) co
   return true;
 }
 
-bool InteriorPoint::has_converged(const Window& window, const Step& step,
-                                  const Effort& effort) const {
-  const double tolerance = effort.tolerance * effort.tolerance;
-  // The steps shrink about geometrically, which tells how long the next would be.
-  const double contraction =
-      progress_.last_length < HUGE_VAL
-          ? std::clamp(kCaution * step.length / progress_.last_length, kBestContraction, 1.0)
-          : 1;
-  return mu_ <= least_mu(effort) && step.length * contraction <= tolerance &&
-         step.limits.primal > kWhole && step.limits.dual > kWhole &&
-         are_defects_below(window, tolerance / kBestContraction);
-}
-
-double InteriorPoint::raised_barrier_parameter(const Step& step, const Effort& effort) const {
-  const double raised = std::min(kMostRaisedMu, kRaisedShare * step.length);
-  const bool helps = step.limits.primal < (effort.cold ? kBlockedCold : kBlocked) &&
-                     raised > kLeastRaise * mu_ && progress_.raises < kMostRaises &&
-                     barrier_.violation() == 0;
-  return helps ? raised : 0;
-}
-
 void InteriorPoint::choose_hessian(const Step& step, double share) {
   // While the barrier parameter falls, it sets the pace, and the Hessian is not to blame.
   const bool slow =
@@ -309,18 +265,6 @@ void InteriorPoint::choose_hessian(const Step& step, double share) {
       progress_.exact_hessian || hessian_ == Hessian::kExact ||
       (hessian_ == Hessian::kAdaptive && slow && progress_.iteration >= patience);
   progress_.last_mu = share == 1 && step.limits.dual == 1 ? mu_ : 0;
-}
-
-// After a step that is nearly whole, mu goes to the power 1.5, but falls at least thirtyfold, since
-// windows are nearly quadratic, and at most five-hundredfold, which the slacks can follow in one
-// step. After half a step it falls by the 0.2 of [WB], and after less it stays.
-void InteriorPoint::update_barrier_parameter(const Step& step, const Effort& effort) {
-  const double share = std::min(step.limits.primal, step.limits.dual);
-  const double shrink = share > 0.9   ? std::clamp(std::sqrt(mu_), 2e-3, 0.03)
-                        : share > 0.5 ? 0.2
-                                      : 1;
-  const double next = std::min(mu_, std::max(shrink * mu_, kLeastMuShare * step.length));
-  mu_ = std::max(least_mu(effort), next);
 }
 
 void InteriorPoint::watch_violation() {
@@ -375,7 +319,8 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
     if (!std::isfinite(step.length)) break;
     if (effort.known != nullptr && leads_to(window, *effort.known))
       return {Status::kOk, progress_.iteration, effort.known->cost, true};
-    if (has_converged(window, step, effort)) {
+    if (has_converged(step, progress_.last_length, mu_, effort) &&
+        are_defects_below(window, squared_defect_tolerance(effort))) {
       if (has_lost_digits(window)) {
         evaluate_costs(window);
         continue;
@@ -386,7 +331,8 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
       barrier_.move(step.limits.primal, step.limits.dual);
       return finish(window, Status::kOk);
     }
-    if (const double raised = raised_barrier_parameter(step, effort); raised > 0) {
+    if (const double raised = raised_mu(step, mu_, progress_.raises, effort);
+        raised > 0 && barrier_.violation() == 0) {
       ++progress_.raises;
       progress_.last_length = HUGE_VAL;
       if (!reinitialize(window, raised)) return {};
@@ -409,7 +355,7 @@ Summary InteriorPoint::iterate(Window& window, const Effort& effort) {
     progress_.last_taken = share * share * step.length;
     planes_.move(share * std::sqrt(step.length));
     choose_hessian(step, share);
-    update_barrier_parameter(step, effort);
+    mu_ = lowered_mu(step, mu_, effort);
     progress_.last_length = step.length;
     watch_violation();
   }

@@ -56,10 +56,6 @@ class InteriorPoint {
     double last_violation = 0;
     bool is_violation_stuck = false;
   };
-  struct Step {
-    Barrier::StepLimits limits;
-    double length = 0;  // With what the cutting planes promise beside it.
-  };
 
   Summary iterate(Window& window, const Effort& effort);
   // Whether the solve must be repeated, to hold its constraints more tightly.
@@ -74,17 +70,11 @@ class InteriorPoint {
   // The fraction-to-the-boundary rule: [WB] equation (15).
   Step limit_step(const Window& window);
   bool leads_to(const Window& window, const KnownOptimum& known) const;
-  bool has_converged(const Window& window, const Step& step, const Effort& effort) const;
-  // A warm start keeps the last barrier parameter, and so jams at a bound that has become active.
-  // Returns the higher one to start again with, or zero.
-  double raised_barrier_parameter(const Step& step, const Effort& effort) const;
   // Armijo's rule with quadratic interpolation: [NW] sections 3.1 and 3.5. The merit is the
   // Lagrangian plus a penalty on the defects. Returns the share of the step that it took, or zero.
   double line_search(Window& window, const Step& step);
   // That of Gauss-Newton until progress is slow, and then the exact one.
   void choose_hessian(const Step& step, double share);
-  // Superlinear, as in [WB] equation (7), but at every step that the bounds let pass.
-  void update_barrier_parameter(const Step& step, const Effort& effort);
   void watch_violation();
   // For a solve that can go no further.
   bool is_acceptable(const Window& window) const;

@@ -7,25 +7,8 @@
 namespace hindsight::horizon {
 namespace {
 
-// Below this length a step is taken unchecked: the merit would show only rounding.
-constexpr double kUnchecked = 1e-6;
-// The share of the merit that is rounding error, in a sum of some hundred terms.
-constexpr double kMeritRounding = 1e-13;
-// Armijo's constant, at the value of [NW].
-constexpr double kSufficientDecrease = 1e-4;
-// Steps of ten sds that grow are running away. Shorter ones stay where the model is tame.
-constexpr double kRunawayLength = 100;
-// They may then only double, as in a trust region: a trial point far afield is dear to integrate.
-constexpr double kMostStepRatio = 4;
-// Each at least halves the step, so these take it below 1e-7 of its length.
-constexpr int kMostBacktracks = 25;
-
 // A search that has cut the step to less has met a kink, and a new plane gains more than going on.
 constexpr double kNullStep = 1e-3;
-
-// It starts low, so that whole steps pass near a solution (the Maratos effect, [NW] section 15.5),
-// and grows to an exact penalty if the solve drags on.
-double defect_penalty(int iteration) { return iteration < 20 ? 0.2 : iteration < 40 ? 1.0 : 2.0; }
 
 }  // namespace
 
@@ -79,12 +62,8 @@ double InteriorPoint::line_search(Window& window, const Step& step) {
            (is_guarded ? guard_merit(window) : 0);
   };
   const double start = checked ? merit(0) : 0;
-  const double rounding = kMeritRounding * std::abs(start);
   double share = step.limits.primal;
-  if (is_guarded) {
-    const double trusted = kMostStepRatio * std::max(progress_.last_taken, kRunawayLength);
-    share = std::min(share, std::sqrt(trusted / step.length));
-  }
+  if (is_guarded) share = std::min(share, trusted_share(step, progress_.last_taken));
   if (uses_planes()) planes_.add(window, equations_, 0);
   for (int backtrack = 0; backtrack < kMostBacktracks && !budget_.is_spent(); ++backtrack) {
     set_values(window, share);
@@ -96,13 +75,12 @@ double InteriorPoint::line_search(Window& window, const Step& step) {
     if (!checked) return share;
     const double rise = merit(share) - start;
     const double expected = share * step.length;
-    if (rise <= rounding - kSufficientDecrease * expected) return share;
+    if (is_sufficient(start, rise, expected)) return share;
     if (uses_planes()) {
       planes_.add(window, equations_, share * std::sqrt(step.length));
       if (share < kNullStep * step.limits.primal) break;
     }
-    // The parabola's minimum, kept from both ends so that the search neither creeps nor collapses.
-    share *= std::clamp(expected / (2 * (rise + expected)), 0.1, 0.5);
+    share *= backtracking_factor(rise, expected);
   }
   window.values = origin_;
   evaluate_equations(window, true);

@@ -19,9 +19,6 @@ namespace {
 
 // A pivot below this share of the entry that it started from is rounding error.
 constexpr double kLeastPivot = 1e-15;
-// Of the sixteen digits, these leave six for a covariance and three for a step.
-constexpr double kMostCovarianceGrowth = 1e10;
-constexpr double kMostStepGrowth = 1e13;
 
 // Eliminates the first `count` unknowns of a symmetric matrix, using its upper triangle alone.
 template <bool kShort>

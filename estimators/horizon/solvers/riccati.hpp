@@ -18,6 +18,10 @@
 
 namespace hindsight::horizon {
 
+// Of the sixteen digits, these leave six for a covariance and three for a step.
+inline constexpr double kMostCovarianceGrowth = 1e10;
+inline constexpr double kMostStepGrowth = 1e13;
+
 // The arrays that the sweeps share.
 struct RiccatiFactors {
   std::vector<double> costs_to_go;  // A Hessian in x for each stage.

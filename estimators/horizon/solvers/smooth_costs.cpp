@@ -1,4 +1,5 @@
 #include "estimators/horizon/solvers/smooth_costs.hpp"
+
 #include "numerics/dense/vector_math.hpp"
 
 namespace hindsight::horizon {

@@ -41,4 +41,18 @@ struct Summary {
   bool is_known = false;   // It was on its way to the known optimum, and stopped short.
 };
 
+struct SolveCounts {
+  void add(const Summary& summary) {
+    ++solves;
+    iterations += summary.iterations;
+  }
+  void add_to(Counters& counters) const {
+    counters["solves"] += solves;
+    counters["iterations"] += iterations;
+  }
+
+  std::int64_t solves = 0;
+  std::int64_t iterations = 0;
+};
+
 }  // namespace hindsight::horizon

@@ -20,8 +20,7 @@ Summary WindowSolver::solve(Window& window, const Effort& effort) {
       settings_.uses_tao ? solve_by_tao(window, effort) : interior_point_.solve(window, effort);
   linearized_ = factored_ =
       !settings_.uses_tao && summary.status == Status::kOk && !summary.is_known ? &window : nullptr;
-  ++solves_;
-  iterations_ += summary.iterations;
+  counts_.add(summary);
   return summary;
 }
 
@@ -63,8 +62,7 @@ Linearization* WindowSolver::equations_at(Window& window) {
 }
 
 void WindowSolver::add_counters(Counters& counters) const {
-  counters["solves"] += solves_;
-  counters["iterations"] += iterations_;
+  counts_.add_to(counters);
   if (fallbacks_ > 0) counters["fallbacks"] += fallbacks_;
 }
 

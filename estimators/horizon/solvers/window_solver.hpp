@@ -25,7 +25,10 @@ class WindowSolver {
 
   Budget& budget() { return budget_; }
 
-  void reset_counters() { solves_ = iterations_ = fallbacks_ = 0; }
+  void reset_counters() {
+    counts_ = {};
+    fallbacks_ = 0;
+  }
   void add_counters(Counters& counters) const;
 
  private:
@@ -41,8 +44,7 @@ class WindowSolver {
   Window spare_;
   const Window* factored_ = nullptr;
   const Window* linearized_ = nullptr;
-  std::int64_t solves_ = 0;
-  std::int64_t iterations_ = 0;
+  SolveCounts counts_;
   std::int64_t fallbacks_ = 0;
 };
 

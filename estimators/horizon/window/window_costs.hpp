@@ -25,6 +25,9 @@ class WindowCosts {
   bool has_fixed_prior() const { return prior_law_.is_fixed(); }
   // The bounds that a variable has at every stage, its prior's included if it is constant.
   const ScalarCost& bounds(int variable) const { return *supports_[variable]; }
+  // Those that its constraints alone give it.
+  const ScalarCost& constraints(int variable) const { return *bounds_[variable]; }
+  const ScalarCost& noise(int component) const { return *noise_[component]; }
   // Whether some density is a mixture, and whether some other is not log-concave.
   bool has_mixture() const { return has_mixture_; }
   bool has_heavy_tails() const { return has_heavy_tails_; }

@@ -12,9 +12,6 @@ namespace {
 // Stages are evaluated this many at a time: enough to fill the vectors, and within the cache.
 constexpr int kMostLanes = 64;
 constexpr int kMostJacobianEntries = 100'000;
-// A state's scale is at least this share of its size, so that rounding stays far below it.
-constexpr double kLeastRelativeScale = 1e-4;
-constexpr double kLeastScale = 1e-50;
 
 int lane_count(const Model& model, int stages) {
   const int fitting = kMostJacobianEntries / (model.size() * model.size());
@@ -118,8 +115,7 @@ void WindowModel::set_scales(const Window& window, Linearization& result) const 
     }
     const double magnitude =
         std::max(std::abs(window.state(0)[i]), std::abs(window.state(window.last())[i]));
-    const double scale = std::sqrt(variance) + kLeastRelativeScale * magnitude;
-    result.state_scales[i] = scale > 0 ? std::max(scale, kLeastScale) : kLeastRelativeScale;
+    result.state_scales[i] = state_scale(variance, magnitude);
   }
 }
 

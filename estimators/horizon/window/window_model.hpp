@@ -2,6 +2,8 @@
 // the stages in vector lanes.
 #pragma once
 
+#include <algorithm>
+
 #include "estimators/estimator.hpp"
 #include "estimators/horizon/window/stage_rows.hpp"
 #include "estimators/horizon/window/stage_steps.hpp"
@@ -16,6 +18,7 @@ class WindowModel {
   const Model& model() const { return *model_; }
   const Layout& layout() const { return layout_; }
   const WindowCosts& costs() const { return costs_; }
+  double noise_sd(int variable) const { return steps_.noise_sd(variable); }
   // Whether no window can have two local optima.
   bool is_convex() const { return convex_; }
   // The steps that the integrator has attempted so far.
@@ -71,6 +74,14 @@ class WindowModel {
   Batch known_;
 };
 
+// For a state to which the arrival and the noise give this variance.
+inline double state_scale(double variance, double magnitude) {
+  // A state's scale is at least this share of its size, so that rounding stays far below it.
+  constexpr double kLeastRelativeScale = 1e-4;
+  constexpr double kLeastScale = 1e-50;
+  const double scale = std::sqrt(variance) + kLeastRelativeScale * magnitude;
+  return scale > 0 ? std::max(scale, kLeastScale) : kLeastRelativeScale;
+}
 // The first state that the arrival's components give.
 void first_state(const Window& window, double* state);
 // Sets the arrival's components to give the first state, as far as they can within their bounds.

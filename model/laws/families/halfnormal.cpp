@@ -48,6 +48,7 @@ class HalfNormal final : public Distribution {
     for (std::size_t i = 0; i < values.size(); ++i) values[i] = sd * std::abs(values[i]);
   }
 
+  bool has_quadratic_cost() const override { return true; }
   Cost smooth_cost(double x) const override {
     const double z = x * rate_;
     return {0.5 * z * z - log_peak_, z * rate_, rate_ * rate_, rate_ * rate_};

@@ -45,6 +45,7 @@ class TruncatedNormal final : public Distribution {
     return x >= lower_ && x <= upper_ ? -smooth_cost(x).value : -kInfinity;
   }
 
+  bool has_quadratic_cost() const override { return true; }
   Cost smooth_cost(double x) const override {
     const double z = (x - centre_) / sd_;
     return {0.5 * z * z + log_normalizer_, z / sd_, 1 / (sd_ * sd_), 1 / (sd_ * sd_)};

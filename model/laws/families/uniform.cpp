@@ -18,6 +18,7 @@ class Uniform final : public Distribution {
   double upper() const override { return upper_; }
   double cdf(double x) const override { return std::clamp((x - lower_) / width_, 0.0, 1.0); }
   double quantile(double p) const override { return std::min(lower_ + p * width_, upper_); }
+  bool has_quadratic_cost() const override { return true; }
   Cost smooth_cost(double /*x*/) const override { return {log_width_, 0, 0, 0}; }
 
   double log_density(double x) const override {

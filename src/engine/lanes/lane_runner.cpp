@@ -5,6 +5,7 @@
 #include <limits>
 #include <utility>
 
+#include "estimators/exact/exact.hpp"
 #include "estimators/methods.hpp"
 #include "src/engine/clock.hpp"
 #include "src/engine/runner.hpp"
@@ -12,40 +13,56 @@
 namespace hindsight {
 namespace {
 
-// A study that takes less one by one would not repay the compiling of further kernels.
-constexpr double kSecondsBeforeLanes = 0.04;
 constexpr std::int64_t kMostLaneRows = 300'000;  // Of all estimators. They take 77 MB.
 constexpr int kStretchRows = 64;                 // They take half of the smallest cache.
 
-}  // namespace
+bool can_score(const ResultLayout& layout) {
+  const ScoreRules& rules = layout.rules;
+  return !layout.has_replicates && rules.angles.empty() && rules.skip < rules.steps &&
+         (rules.scored.empty() || std::ssize(rules.scored) == rules.variables) &&
+         layout.model->derived.empty();
+}
 
-std::int64_t LaneRunner::first_run(const ResultLayout& layout) {
-  // For a comparison of the two ways.
-  if (const char* lanes = std::getenv("HINDSIGHT_LANES");
-      lanes != nullptr && std::string_view(lanes) == "none")
-    return std::numeric_limits<std::int64_t>::max();
-  const double run_seconds = ekf_step_seconds(*layout.model) * layout.mean_samples;
-  const auto runs = static_cast<std::int64_t>(kSecondsBeforeLanes / std::max(run_seconds, 1e-9));
+std::int64_t first_run_of(const EstimatorSpec& spec, const ResultLayout& layout) {
+  if (spec.smooth || spec.fit >= 0) return LaneRunner::kNever;
+  const Model model(spec.model);
+  const double seconds =
+      seconds_before_lanes(spec.method, model, spec.options,
+                           layout.job.simulate.has_value() && layout.records().size() <= 1);
+  if (seconds == HUGE_VAL) return LaneRunner::kNever;
+  const double run_seconds = ekf_step_seconds(model) * layout.mean_samples *
+                             step_cost(spec.method, spec.options, layout.mean_samples);
+  const auto runs = static_cast<std::int64_t>(seconds / std::max(run_seconds, 1e-9));
   return std::max({std::int64_t{1}, runs, layout.job.kept_runs});
 }
 
-bool LaneRunner::can_take(const EstimatorSpec& spec, const ResultLayout& layout) {
-  const ScoreRules& rules = layout.rules;
-  const std::int64_t filters = std::ranges::count_if(layout.job.estimators, [&](const auto& one) {
-    return has_lane_filter(one.method, *layout.model, one.options);
-  });
-  const std::int64_t rows =
-      RunGroup::kept_rows(layout) + filters * LaneScores::kept_rows(rules.variables);
-  if (spec.smooth || spec.fit >= 0 || layout.has_replicates || !rules.angles.empty() ||
-      (!rules.scored.empty() && std::ssize(rules.scored) != rules.variables) ||
-      rules.skip >= rules.steps || rules.steps * rows > kMostLaneRows)
-    return false;
-  const Model model(spec.model);
-  return model.derived.empty() && has_lane_filter(spec.method, model, spec.options);
+}  // namespace
+
+std::vector<std::int64_t> LaneRunner::first_runs(const ResultLayout& layout) {
+  const std::vector<EstimatorSpec>& specs = layout.job.estimators;
+  std::vector<std::int64_t> firsts(specs.size(), kNever);
+  // For a comparison of the two ways.
+  const char* const lanes = std::getenv("HINDSIGHT_LANES");
+  if ((lanes != nullptr && std::string_view(lanes) == "none") || !can_score(layout) ||
+      layout.job.runs <= layout.job.kept_runs)
+    return firsts;
+  std::int64_t rows = RunGroup::kept_rows(layout);
+  std::int64_t judged_runs = 0;  // The exact posterior judges the others step by step.
+  for (std::size_t i = 0; i < specs.size(); ++i) {
+    firsts[i] = first_run_of(specs[i], layout);
+    if (firsts[i] != kNever) rows += LaneScores::kept_rows(layout.rules.variables);
+    if (is_exact_method(specs[i].method) && !specs[i].smooth)
+      judged_runs = std::max<std::int64_t>(judged_runs, reference_runs(specs[i].options));
+  }
+  for (std::int64_t& first : firsts)
+    first = layout.rules.steps * rows > kMostLaneRows ? kNever : std::max(first, judged_runs);
+  return firsts;
 }
 
 LaneRunner::LaneRunner(const EstimatorSpec& spec, const ResultLayout& layout, const RunGroup& group)
-    : group_(group),
+    : spec_(spec),
+      seed_(layout.job.seed),
+      group_(group),
       model_(std::make_shared<const Model>(spec.model)),
       is_simulated_(layout.job.simulate.has_value()),
       filter_(make_lane_filter(spec.method, model_, spec.options, group.designs())),
@@ -80,11 +97,22 @@ void LaneRunner::judge(int step) {
 
 int LaneRunner::choose_sound_runs() {
   for (int lane = 0; lane < kRunLanes; ++lane)
-    chosen_[lane] = scores_.is_sound(lane) ? group_.taken()[lane] : 0;
+    chosen_[lane] = scores_.is_sound(lane) ? taken_[lane] : 0;
   return static_cast<int>(std::ranges::count(chosen_, 1));
 }
 
-void LaneRunner::pass(EstimatorTally& tally) {
+void LaneRunner::select(std::int64_t first_run) {
+  std::array<RandomKey, kRunLanes> keys;
+  for (int lane = 0; lane < kRunLanes; ++lane) {
+    const std::int64_t run = group_.run_in(lane);
+    taken_[lane] = run >= first_run ? group_.taken()[lane] : 0;
+    keys[lane] = estimator_key(seed_, run, spec_.name);
+  }
+  filter_->select(keys, taken_);
+}
+
+void LaneRunner::pass(std::int64_t first_run, EstimatorTally& tally) {
+  select(first_run);
   const LaneRecords& records = group_.records();
   scores_.start(records);
   if (choose_sound_runs() == 0) return;
@@ -102,8 +130,7 @@ void LaneRunner::pass(EstimatorTally& tally) {
   }
   choose_sound_runs();
   double steps = 0;
-  for (int lane = 0; lane < kRunLanes; ++lane)
-    steps += group_.taken()[lane] * records.own_steps[lane];
+  for (int lane = 0; lane < kRunLanes; ++lane) steps += taken_[lane] * records.own_steps[lane];
   step_seconds_ = seconds / steps;
   scores_.add_over_time(chosen_, tally.scores);
 }
@@ -119,6 +146,7 @@ bool LaneRunner::add_run(std::int64_t run, RunScore& score, EstimatorTally& tall
   tally.scores.log_likelihood += log_likelihood(run);
   tally.misfits.judged_runs += scores_.has_judged_misfit(lane) ? 1 : 0;
   tally.misfits.contradicted_runs += scores_.has_misfit(lane) ? 1 : 0;
+  filter_->add_counters(lane, tally.counters);
   tally.timings.seconds += step_seconds_ * steps;
   tally.timings.steps += steps;
   if (is_simulated_)

@@ -1,6 +1,7 @@
 // Takes one estimator through a group of runs together, and scores them.
 #pragma once
 
+#include <limits>
 #include <memory>
 
 #include "analysis/scores/lane_scores.hpp"
@@ -11,16 +12,16 @@ namespace hindsight {
 
 class LaneRunner {
  public:
-  // The first run that is taken in lanes, by an estimator that has them. Both depend on the job
-  // alone.
-  static std::int64_t first_run(const ResultLayout& layout);
-  static bool can_take(const EstimatorSpec& spec, const ResultLayout& layout);
+  static constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::max();
+  // For each estimator, the first run that it takes in lanes. It depends on the job alone.
+  static std::vector<std::int64_t> first_runs(const ResultLayout& layout);
 
   // The group must outlive this.
   LaneRunner(const EstimatorSpec& spec, const ResultLayout& layout, const RunGroup& group);
 
-  // Filters the runs that the group holds now. Their sums at each step go to the tally.
-  void pass(EstimatorTally& tally);
+  // Filters the runs that the group holds now, from `first_run` on. Their sums at each step go to
+  // the tally.
+  void pass(std::int64_t first_run, EstimatorTally& tally);
   // Adds the rest of one run. False if it must be done again by a Runner.
   bool add_run(std::int64_t run, RunScore& score, EstimatorTally& tally);
   double log_likelihood(std::int64_t run) const {
@@ -29,11 +30,14 @@ class LaneRunner {
 
  private:
   Rows results_of(int step);
+  void select(std::int64_t first_run);
   double filter(int first_step, int end_step);
   void judge(int step);
   int choose_sound_runs();
   void keep_if_worst(std::int64_t run, double error, WorstRun& worst) const;
 
+  const EstimatorSpec& spec_;
+  std::uint64_t seed_;
   const RunGroup& group_;
   ModelPtr model_;
   bool is_simulated_;
@@ -44,6 +48,7 @@ class LaneRunner {
   LaneScores scores_;
   ViolationCheck violation_check_;
   Lanes violations_{};
+  Lanes taken_{};
   Lanes chosen_{};
   double step_seconds_ = 0;
   bool is_compiled_ = false;

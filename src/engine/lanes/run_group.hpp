@@ -20,6 +20,7 @@ class RunGroup {
 
   const LaneRecords& records() const { return records_; }
   int lane_of(std::int64_t run) const { return static_cast<int>(run - first_); }
+  std::int64_t run_in(int lane) const { return first_ + lane; }
   // 1 in each lane that holds its run. The others must go one by one, if their plant stayed finite.
   const Lanes& taken() const { return taken_; }
   bool is_finite(std::int64_t run) const { return violating_steps(run) >= 0; }

@@ -1,0 +1,164 @@
+#include "estimators/horizon/lanes/lane_solver.hpp"
+
+#include <algorithm>
+
+#include "estimators/horizon/solvers/hinge.hpp"
+#include "estimators/horizon/uncertainty.hpp"
+#include "estimators/horizon/valleys.hpp"
+
+namespace hindsight::horizon {
+namespace {
+
+// The first step starts from equations that are as much out as the last solve's last step was long,
+// so the merit cannot judge a shorter one than this.
+constexpr double kUncheckedFirst = 1e-2;
+
+double share_before_boundary(double fall) { return fall > kToBoundary ? kToBoundary / fall : 1; }
+
+}  // namespace
+
+LaneSolver::LaneSolver(LaneWindows& windows)
+    : windows_(windows),
+      progress_(windows.lanes()),
+      solutions_(windows.lanes()),
+      primal_(windows.lanes()),
+      dual_(windows.lanes()) {}
+
+void LaneSolver::solve(const LaneSet& lanes, const Effort& effort) {
+  const Rows window = windows_.window();
+  const double defect_tolerance = std::sqrt(squared_defect_tolerance(effort));
+  for (const int lane : lanes) {
+    progress_[lane] = {};
+    solutions_[lane] = {};
+    solutions_[lane].touches_bound = effort.cold;
+    window[kMu][lane] = effort.cold && windows_.has_bounds() ? kColdMu : least_mu(effort);
+    window[kHasBarrier][lane] = 1;
+    window[kDefectTolerance][lane] = defect_tolerance;
+  }
+  working_ = lanes;
+  solved_.clear();
+  windows_.sweep(StageKernels::kBackward, working_);
+  while (!working_.empty()) {
+    windows_.sweep(StageKernels::kForward, working_);
+    std::erase_if(working_, [&](int lane) { return !choose_step(lane, effort); });
+    search_lines(effort);
+  }
+  take_last_steps();
+}
+
+double LaneSolver::merit(int lane, ConstRows work) const {
+  const ConstRows totals = windows_.backward_totals();
+  return totals[kCost][lane] - progress_[lane].mu * totals[kSlackLogs][lane] +
+         work[kMeritWork][lane] +
+         defect_penalty(solutions_[lane].summary.iterations) * work[kMeritAbsoluteWork][lane];
+}
+
+bool LaneSolver::choose_step(int lane, const Effort& effort) {
+  const ConstRows totals = windows_.forward_totals();
+  Progress& own = progress_[lane];
+  Summary& summary = solutions_[lane].summary;
+  double& mu = windows_.window()[kMu][lane];
+  const Step& step = own.step = {{share_before_boundary(totals[kSlackFall][lane]),
+                                  share_before_boundary(totals[kMultiplierFall][lane])},
+                                 totals[kStepLength][lane]};
+  summary.cost = windows_.backward_totals()[kCost][lane];
+  if (++summary.iterations > effort.most_iterations || !std::isfinite(step.length)) return false;
+  own.share = step.limits.primal;
+  if (summary.iterations > 1 && has_converged(step, own.last_length, mu, effort) &&
+      windows_.backward_totals()[kDefectExcess][lane] <= 0) {
+    accept_solution(lane);
+    return false;
+  }
+  solutions_[lane].touches_bound |= step.limits.primal < 1;
+  own.start = NAN;
+  own.backtracks = 0;
+  if (const double raised = raised_mu(step, mu, own.raises, effort); raised > 0) {
+    ++own.raises;
+    own.last_length = HUGE_VAL;
+    own.share = 0;
+    windows_.centre(lane, mu = raised);
+    return true;
+  }
+  own.has_grown |= step.length >= std::max(own.last_length, kRunawayLength);
+  if (own.has_grown) own.share = std::min(own.share, trusted_share(step, own.last_taken));
+  own.mu = mu;
+  if (step.length > (summary.iterations == 1 ? kUncheckedFirst : kUnchecked))
+    own.start = merit(lane, totals);
+  // Nothing divides by a length of zero.
+  own.last_length = std::max(step.length, std::numeric_limits<double>::min());
+  mu = lowered_mu(step, mu, effort);
+  primal_[lane] = own.share;
+  dual_[lane] = step.limits.dual;
+  return true;
+}
+
+void LaneSolver::accept_solution(int lane) {
+  const ConstRows totals = windows_.backward_totals();
+  const double pull = totals[kLargestPull][lane];
+  if (!(totals[kErrorGrowth][lane] < kMostStepGrowth && pull < kMostMultiplier)) return;
+  solutions_[lane].touches_bound |= pull > kLeastMultiplier;
+  solutions_[lane].is_determined = totals[kLeastArrivalPivot][lane] >= kLeastCurvature;
+  solved_.push_back(lane);
+}
+
+bool LaneSolver::judge_trial(int lane, const Effort& effort) {
+  Progress& own = progress_[lane];
+  const ConstRows totals = windows_.backward_totals();
+  // A defect that is not finite shows in its excess.
+  const bool is_finite = std::isfinite(totals[kCost][lane] + totals[kDefectExcess][lane]);
+  const double rise = merit(lane, totals) - own.start;
+  const double expected = own.share * own.step.length;
+  if (is_finite && (std::isnan(own.start) || is_sufficient(own.start, rise, expected))) {
+    own.last_taken = own.share * expected;
+    return false;
+  }
+  own.failures += is_finite ? 0 : 1;
+  if (own.share == 0 || own.failures > effort.most_failures ||
+      ++own.backtracks == kMostBacktracks) {
+    std::erase(working_, lane);
+    return false;
+  }
+  const double shorter =
+      own.share * (std::isfinite(rise) ? backtracking_factor(rise, expected) : 0.25);
+  primal_[lane] = shorter - own.share;
+  own.share = shorter;
+  return true;
+}
+
+// A trial's backward sweep gives its merit, and begins the next Newton step.
+void LaneSolver::search_lines(const Effort& effort) {
+  for (trying_ = working_; !trying_.empty();) {
+    move(trying_);
+    windows_.linearize(trying_);
+    windows_.sweep(StageKernels::kBackward, trying_);
+    std::erase_if(trying_, [&](int lane) { return !judge_trial(lane, effort); });
+  }
+}
+
+void LaneSolver::move(const LaneSet& lanes) {
+  windows_.move(lanes, primal_.data(), dual_.data());
+  for (const int lane : lanes) primal_[lane] = dual_[lane] = 0;
+}
+
+// Not before all have ended, since a lane is swept again for as long as a neighbour works.
+void LaneSolver::take_last_steps() {
+  std::ranges::sort(solved_);
+  for (const int lane : solved_) {
+    primal_[lane] = progress_[lane].step.limits.primal;
+    dual_[lane] = progress_[lane].step.limits.dual;
+    windows_.window()[kHasBarrier][lane] = 0;
+  }
+  move(solved_);
+  windows_.sweep(StageKernels::kBackward, solved_);
+  const ConstRows totals = windows_.backward_totals();
+  for (const int lane : solved_) {
+    LaneSolution& solution = solutions_[lane];
+    solution.summary.cost = totals[kCost][lane];
+    solution.suits_smoothing = totals[kErrorGrowth][lane] < kMostCovarianceGrowth;
+    solution.excess =
+        excess_of(totals[kSquares][lane], static_cast<int>(totals[kReadingCount][lane]));
+    if (std::isfinite(solution.summary.cost)) solution.summary.status = Status::kOk;
+  }
+}
+
+}  // namespace hindsight::horizon

@@ -1,0 +1,67 @@
+// The interior-point method of interior_point.hpp for windows in lanes, with the Hessian of
+// Gauss-Newton. The lanes iterate together, but each decides for itself. It has none of that
+// method's remedies: a window that needs one is not solved.
+#pragma once
+
+#include <vector>
+
+#include "estimators/horizon/lanes/lane_windows.hpp"
+#include "estimators/horizon/solvers/step_rules.hpp"
+
+namespace hindsight::horizon {
+
+struct LaneSolution {
+  Summary summary;    // Its cost leaves out the normalising constants.
+  double excess = 0;  // As excess_cost().
+  bool touches_bound = false;
+  bool is_determined = false;    // As Uncertainty::is_determined().
+  bool suits_smoothing = false;  // Whether the last sweep kept the digits that it needs.
+};
+
+class LaneSolver {
+ public:
+  // The windows must outlive this.
+  explicit LaneSolver(LaneWindows& windows);
+
+  // Each window must lie inside its bounds, and be linearized at its trajectory or within a last
+  // step of it. One that is solved is left so too, after a backward sweep without the barrier.
+  void solve(const LaneSet& lanes, const Effort& effort);
+  const LaneSolution& solution(int lane) const { return solutions_[lane]; }
+
+ private:
+  struct Progress {
+    double last_length = HUGE_VAL;
+    double last_taken = 0;
+    bool has_grown = false;
+    int raises = 0;
+    int failures = 0;
+    // Of the line search:
+    Step step;
+    double mu = 0;
+    double start = 0;  // The merit, or NaN for a step that is taken unchecked.
+    double share = 0;
+    int backtracks = 0;
+  };
+
+  double merit(int lane, ConstRows work) const;
+  // Returns whether the lane has a point to try.
+  bool choose_step(int lane, const Effort& effort);
+  void accept_solution(int lane);
+  // Returns whether the lane has another one.
+  bool judge_trial(int lane, const Effort& effort);
+  void search_lines(const Effort& effort);
+  void move(const LaneSet& lanes);
+  void take_last_steps();
+
+  LaneWindows& windows_;
+  std::vector<Progress> progress_;
+  std::vector<LaneSolution> solutions_;
+  LaneSet working_;
+  LaneSet trying_;
+  LaneSet solved_;
+  // The shares of their steps that the lanes are about to take.
+  AlignedValues primal_;
+  AlignedValues dual_;
+};
+
+}  // namespace hindsight::horizon

@@ -1,0 +1,95 @@
+// Windows over the same steps of runs with one design, one to a lane.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "estimators/horizon/lanes/stage_kernels.hpp"
+#include "estimators/lane_filter.hpp"
+
+namespace hindsight::horizon {
+
+// In ascending order. A call for some lanes also sweeps the others of their vectors. That changes
+// nothing in a lane whose window has not changed since it was last swept.
+using LaneSet = std::vector<int>;
+
+class LaneWindows {
+ public:
+  // The first two must outlive this.
+  LaneWindows(const WindowModel& model, StageKernels& kernels, int horizon, int lanes);
+
+  int lanes() const { return static_cast<int>(runs_.size()); }
+  int first_step() const { return first_step_; }
+  int stages() const { return stages_; }
+  bool has_bounds() const { return rows_.multipliers > rows_.slacks; }
+  // As StageLayout has them.
+  Rows stage(int index) { return stages_rows_.from(slot_of(index) * rows_.count, 0); }
+  // As WindowRow, BackwardRow and ForwardRow have them.
+  Rows window() { return window_; }
+  ConstRows backward_totals() const { return backward_.from(0, 0); }
+  ConstRows forward_totals() const { return forward_.from(0, 0); }
+
+  // Leaves one stage, which set_first_stage() fills in each lane.
+  void begin(const LaneRecords& records, int first_step);
+  // From a window of one stage, and for the run in this lane of the records.
+  void set_first_stage(int lane, int run, const Window& window);
+  void get_arrival(int lane, Arrival& arrival);
+  // One more stage, at the state that the last one predicts. place() must follow.
+  void append(const LaneSet& lanes);
+  // Drops the first stage. The arrival is the smoothing update's, or else is the caller's to set.
+  void slide(const LaneSet& lanes, bool smoothing);
+  void set_arrival(int lane, const Arrival& arrival);
+  void set_scales(int lane);
+  // Puts a stage inside its bounds, with no multipliers to go by.
+  void place(int lane, int index, double mu);
+  // Moves all stages towards the central path of this barrier parameter.
+  void centre(int lane, double mu);
+  // From windows over the same steps.
+  void copy(LaneWindows& from, int from_lane, int lane);
+
+  void linearize(const LaneSet& lanes);
+  void sweep(StageKernels::Sweep sweep, const LaneSet& lanes);
+  // By these shares of the step, which must be zero in all other lanes.
+  void move(const LaneSet& lanes, const double* primal, const double* dual);
+
+ private:
+  struct Span {
+    int first = 0;
+    int count = 0;
+  };
+
+  int slot_of(int index) const { return (first_step_ + index) % horizon_; }
+  void find_spans(const LaneSet& lanes);
+  StageKernels::Arguments arguments(int index, int lane);
+  void read(int lane, int index);
+  void centre_stage(int lane, int index, double mu);
+  void linearize_stage(const LaneSet& lanes, int index);
+  void linearize_batch(int index, int count, ConstRows before, ConstRows free, Rows moved,
+                       Rows slopes);
+
+  const WindowModel& model_;
+  StageKernels& kernels_;
+  StageLayout rows_;
+  int size_;
+  int noises_;
+  int horizon_;
+  TransitionLaw transition_;
+  std::vector<double> drifts_;  // What the noise adds to each variable in one dt, at its mean.
+  const LaneRecords* records_ = nullptr;
+  int first_step_ = 0;
+  int stages_ = 0;
+  std::vector<int> runs_;
+  std::vector<double> lengths_;  // Of the interval before the stage in each slot.
+  std::vector<double> spreads_;
+  Batch stages_rows_;  // A ring of slots.
+  Batch window_;
+  Batch backward_;  // Two sets of totals, which the stages take in turn.
+  Batch forward_;
+  Batch zeros_;
+  Batch noise_;
+  Batch packed_;
+  std::vector<Span> spans_;
+  bool fills_spans_ = false;
+};
+
+}  // namespace hindsight::horizon
