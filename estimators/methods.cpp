@@ -37,7 +37,7 @@ constexpr LaneForm kKalmanLanes = {
       return make_kalman_lanes(model, unscented ? &options : nullptr, designs);
     },
     0.04};
-constexpr LaneForm kMheLanes = {has_mhe_lanes, make_mhe_lanes, 0.1};
+constexpr LaneForm kMheLanes = {has_mhe_lanes, make_mhe_lanes, 0.25};
 
 struct Method {
   std::string name;

@@ -29,8 +29,8 @@ class HorizonLanes final : public LaneFilter {
         innovations_(make_kalman_lanes(model, nullptr, designs)),
         kernels_(model_),
         windows_(model_, kernels_, settings_.horizon, kRunLanes),
-        solver_(windows_),
-        search_(model_, kernels_, settings_.horizon),
+        solver_(windows_, settings_.hessian),
+        search_(model_, kernels_, settings_),
         runs_(kRunLanes, LaneRun(model_)),
         last_variances_(model->output_count(), kRunLanes),
         first_stage_(model_.layout()),
@@ -56,13 +56,13 @@ class HorizonLanes final : public LaneFilter {
     Effort effort = settings_.effort;
     effort.cold = step == 0;
     solver_.solve(live_, effort);
+    windows_.sweep(StageKernels::kCovariance, live_);
     exploring_.clear();
     for (const int lane : live_) {
       if (take_solution(step, lane, results.from(0, lane))) exploring_.push_back(lane);
     }
     if (!exploring_.empty())
       search_.explore(records, exploring_, settings_.effort, windows_, runs_);
-    windows_.sweep(StageKernels::kCovariance, live_);
     for (const int lane : live_) describe(records, step, lane, results.from(0, lane));
     for (int lane = 0; lane < records.lanes; ++lane) {
       if (runs_[lane].is_given_up) results[results_.log_likelihood()][lane] = NAN;

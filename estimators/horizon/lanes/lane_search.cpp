@@ -4,11 +4,11 @@
 
 namespace hindsight::horizon {
 
-LaneSearch::LaneSearch(WindowModel& model, StageKernels& kernels, int horizon)
+LaneSearch::LaneSearch(WindowModel& model, StageKernels& kernels, const Settings& settings)
     : model_(model),
       rows_(kernels.layout()),
-      trials_(model, kernels, horizon, kDefaultStarts * kRunLanes),
-      solver_(trials_),
+      trials_(model, kernels, settings.horizon, kDefaultStarts * kRunLanes),
+      solver_(trials_, settings.hessian),
       first_stage_(model.layout()) {
   model.begin(first_stage_);
 }
@@ -17,10 +17,13 @@ void LaneSearch::add_starts(int lane, LaneWindows& windows, LaneRun& run) {
   const int size = model_.layout().variables;
   windows.get_arrival(lane, first_stage_.arrival);
   std::ranges::copy(first_stage_.arrival.costs, first_stage_.costs.begin());
+  windows.describe_optimum(lane, kRough.tolerance, optima_[lane]);
+  optima_[lane].cost = run.solution.summary.cost;
   int left = kDefaultStarts;
   const auto add = [&](const Alongside* filter) {
     const auto trial = static_cast<int>(starts_.size());
     starts_.push_back({lane, filter});
+    known_.push_back(&optima_[lane]);
     lanes_.push_back(trial);
     trials_.set_first_stage(trial, lane, first_stage_);
     copy_rows(size, 1, windows.window().from(kScales, lane), trials_.window().from(kScales, trial));
@@ -82,11 +85,12 @@ void LaneSearch::explore(const LaneRecords& records, const LaneSet& lanes, const
                          LaneWindows& windows, std::vector<LaneRun>& runs) {
   trials_.begin(records, windows.first_step());
   starts_.clear();
+  known_.clear();
   lanes_.clear();
   promising_.clear();
   for (const int lane : lanes) add_starts(lane, windows, runs[lane]);
   follow(windows.stages());
-  solver_.solve(lanes_, kRough);
+  solver_.solve(lanes_, kRough, known_);
   for (int first = 0; first < std::ssize(starts_); first += kDefaultStarts) {
     const int trial = choose(first, first + kDefaultStarts, runs[starts_[first].run]);
     if (trial < 0) continue;
@@ -96,6 +100,7 @@ void LaneSearch::explore(const LaneRecords& records, const LaneSet& lanes, const
   if (promising_.empty()) return;
   trials_.linearize(promising_);
   solver_.solve(promising_, effort);
+  trials_.sweep(StageKernels::kCovariance, promising_);
   for (const int trial : promising_) {
     const int lane = starts_[trial].run;
     LaneRun& run = runs[lane];

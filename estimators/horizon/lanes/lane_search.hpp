@@ -25,10 +25,11 @@ struct LaneRun {
 class LaneSearch {
  public:
   // The first two must outlive this.
-  LaneSearch(WindowModel& model, StageKernels& kernels, int horizon);
+  LaneSearch(WindowModel& model, StageKernels& kernels, const Settings& settings);
 
   // Gives each of these runs the best solution that its starts find. A run is given up if they
-  // suggest many optima, or if one that was not solved might be the best.
+  // suggest many optima, or if one that was not solved might be the best. The windows must have
+  // been swept for the covariance, and stay so.
   void explore(const LaneRecords& records, const LaneSet& lanes, const Effort& effort,
                LaneWindows& windows, std::vector<LaneRun>& runs);
 
@@ -49,6 +50,8 @@ class LaneSearch {
   LaneSolver solver_;
   Window first_stage_;
   std::vector<Start> starts_;
+  std::array<KnownOptimum, kRunLanes> optima_;  // Of each run.
+  std::vector<const KnownOptimum*> known_;      // Of each start.
   LaneSet lanes_;
   LaneSet promising_;
 };

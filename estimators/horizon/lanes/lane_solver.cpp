@@ -17,14 +17,17 @@ double share_before_boundary(double fall) { return fall > kToBoundary ? kToBound
 
 }  // namespace
 
-LaneSolver::LaneSolver(LaneWindows& windows)
+LaneSolver::LaneSolver(LaneWindows& windows, Hessian hessian)
     : windows_(windows),
+      hessian_(hessian),
       progress_(windows.lanes()),
       solutions_(windows.lanes()),
       primal_(windows.lanes()),
       dual_(windows.lanes()) {}
 
-void LaneSolver::solve(const LaneSet& lanes, const Effort& effort) {
+void LaneSolver::solve(const LaneSet& lanes, const Effort& effort,
+                       std::span<const KnownOptimum* const> known) {
+  known_ = known;
   const Rows window = windows_.window();
   const double defect_tolerance = std::sqrt(squared_defect_tolerance(effort));
   for (const int lane : lanes) {
@@ -33,6 +36,7 @@ void LaneSolver::solve(const LaneSet& lanes, const Effort& effort) {
     solutions_[lane].touches_bound = effort.cold;
     window[kMu][lane] = effort.cold && windows_.has_bounds() ? kColdMu : least_mu(effort);
     window[kHasBarrier][lane] = 1;
+    window[kBlend][lane] = 0;
     window[kDefectTolerance][lane] = defect_tolerance;
   }
   working_ = lanes;
@@ -42,14 +46,14 @@ void LaneSolver::solve(const LaneSet& lanes, const Effort& effort) {
     windows_.sweep(StageKernels::kForward, working_);
     std::erase_if(working_, [&](int lane) { return !choose_step(lane, effort); });
     search_lines(effort);
+    blend_hessians();
   }
   take_last_steps();
 }
 
+// Without the barrier.
 double LaneSolver::merit(int lane, ConstRows work) const {
-  const ConstRows totals = windows_.backward_totals();
-  return totals[kCost][lane] - progress_[lane].mu * totals[kSlackLogs][lane] +
-         work[kMeritWork][lane] +
+  return windows_.backward_totals()[kCost][lane] + work[kMeritWork][lane] +
          defect_penalty(solutions_[lane].summary.iterations) * work[kMeritAbsoluteWork][lane];
 }
 
@@ -63,6 +67,10 @@ bool LaneSolver::choose_step(int lane, const Effort& effort) {
                                  totals[kStepLength][lane]};
   summary.cost = windows_.backward_totals()[kCost][lane];
   if (++summary.iterations > effort.most_iterations || !std::isfinite(step.length)) return false;
+  if (!known_.empty() && windows_.leads_to(lane, *known_[lane])) {
+    summary = {Status::kOk, summary.iterations, known_[lane]->cost, true};
+    return false;
+  }
   own.share = step.limits.primal;
   if (summary.iterations > 1 && has_converged(step, own.last_length, mu, effort) &&
       windows_.backward_totals()[kDefectExcess][lane] <= 0) {
@@ -74,7 +82,7 @@ bool LaneSolver::choose_step(int lane, const Effort& effort) {
   own.backtracks = 0;
   if (const double raised = raised_mu(step, mu, own.raises, effort); raised > 0) {
     ++own.raises;
-    own.last_length = HUGE_VAL;
+    own.last_length = own.comparable_length = HUGE_VAL;
     own.share = 0;
     windows_.centre(lane, mu = raised);
     return true;
@@ -87,7 +95,7 @@ bool LaneSolver::choose_step(int lane, const Effort& effort) {
   // Nothing divides by a length of zero.
   own.last_length = std::max(step.length, std::numeric_limits<double>::min());
   mu = lowered_mu(step, mu, effort);
-  primal_[lane] = own.share;
+  primal_[lane] = windows_.window()[kShare][lane] = own.share;
   dual_[lane] = step.limits.dual;
   return true;
 }
@@ -106,10 +114,12 @@ bool LaneSolver::judge_trial(int lane, const Effort& effort) {
   const ConstRows totals = windows_.backward_totals();
   // A defect that is not finite shows in its excess.
   const bool is_finite = std::isfinite(totals[kCost][lane] + totals[kDefectExcess][lane]);
-  const double rise = merit(lane, totals) - own.start;
+  const double rise = std::isnan(own.start) ? NAN
+                                            : merit(lane, totals) - own.start -
+                                                  own.mu * std::log(1 + totals[kSlackGrowth][lane]);
   const double expected = own.share * own.step.length;
   if (is_finite && (std::isnan(own.start) || is_sufficient(own.start, rise, expected))) {
-    own.last_taken = own.share * expected;
+    if (own.share > 0) accept_trial(lane);
     return false;
   }
   own.failures += is_finite ? 0 : 1;
@@ -121,8 +131,34 @@ bool LaneSolver::judge_trial(int lane, const Effort& effort) {
   const double shorter =
       own.share * (std::isfinite(rise) ? backtracking_factor(rise, expected) : 0.25);
   primal_[lane] = shorter - own.share;
-  own.share = shorter;
+  own.share = windows_.window()[kShare][lane] = shorter;
   return true;
+}
+
+void LaneSolver::accept_trial(int lane) {
+  Progress& own = progress_[lane];
+  own.last_taken = own.share * own.share * own.step.length;
+  own.exact_hessian |=
+      hessian_ == Hessian::kAdaptive &&
+      calls_for_exact_hessian(own.step, own.share, own.comparable_length,
+                              solutions_[lane].summary.iterations, windows_.is_continuous());
+  const bool is_comparable =
+      own.share == 1 && own.step.limits.dual == 1 && windows_.window()[kMu][lane] == own.mu;
+  own.comparable_length = is_comparable ? own.step.length : HUGE_VAL;
+}
+
+void LaneSolver::blend_hessians() {
+  std::ranges::copy_if(working_, std::back_inserter(trying_),
+                       [&](int lane) { return progress_[lane].exact_hessian; });
+  if (trying_.empty()) return;
+  windows_.set_curvature(trying_);
+  for (const double blend : kBlends) {
+    for (const int lane : trying_) windows_.window()[kBlend][lane] = blend;
+    windows_.sweep(StageKernels::kBackward, trying_);
+    std::erase_if(trying_, [&](int lane) {
+      return blend == 0 || windows_.backward_totals()[kErrorGrowth][lane] < HUGE_VAL;
+    });
+  }
 }
 
 // A trial's backward sweep gives its merit, and begins the next Newton step.
@@ -146,7 +182,7 @@ void LaneSolver::take_last_steps() {
   for (const int lane : solved_) {
     primal_[lane] = progress_[lane].step.limits.primal;
     dual_[lane] = progress_[lane].step.limits.dual;
-    windows_.window()[kHasBarrier][lane] = 0;
+    windows_.window()[kHasBarrier][lane] = windows_.window()[kBlend][lane] = 0;
   }
   move(solved_);
   windows_.sweep(StageKernels::kBackward, solved_);

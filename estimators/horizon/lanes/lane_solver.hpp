@@ -1,11 +1,11 @@
-// The interior-point method of interior_point.hpp for windows in lanes, with the Hessian of
-// Gauss-Newton. The lanes iterate together, but each decides for itself. It has none of that
-// method's remedies: a window that needs one is not solved.
+// The interior-point method of interior_point.hpp for windows in lanes. They iterate together, but
+// each decides for itself. A window that needs penalties, damping or square roots is not solved.
 #pragma once
 
 #include <vector>
 
 #include "estimators/horizon/lanes/lane_windows.hpp"
+#include "estimators/horizon/settings.hpp"
 #include "estimators/horizon/solvers/step_rules.hpp"
 
 namespace hindsight::horizon {
@@ -21,11 +21,13 @@ struct LaneSolution {
 class LaneSolver {
  public:
   // The windows must outlive this.
-  explicit LaneSolver(LaneWindows& windows);
+  LaneSolver(LaneWindows& windows, Hessian hessian);
 
   // Each window must lie inside its bounds, and be linearized at its trajectory or within a last
   // step of it. One that is solved is left so too, after a backward sweep without the barrier.
-  void solve(const LaneSet& lanes, const Effort& effort);
+  // `known` is Effort::known for each lane.
+  void solve(const LaneSet& lanes, const Effort& effort,
+             std::span<const KnownOptimum* const> known = {});
   const LaneSolution& solution(int lane) const { return solutions_[lane]; }
 
  private:
@@ -33,6 +35,8 @@ class LaneSolver {
     double last_length = HUGE_VAL;
     double last_taken = 0;
     bool has_grown = false;
+    double comparable_length = HUGE_VAL;  // See calls_for_exact_hessian().
+    bool exact_hessian = false;
     int raises = 0;
     int failures = 0;
     // Of the line search:
@@ -49,11 +53,15 @@ class LaneSolver {
   void accept_solution(int lane);
   // Returns whether the lane has another one.
   bool judge_trial(int lane, const Effort& effort);
+  void accept_trial(int lane);
   void search_lines(const Effort& effort);
+  void blend_hessians();
   void move(const LaneSet& lanes);
   void take_last_steps();
 
   LaneWindows& windows_;
+  Hessian hessian_;
+  std::span<const KnownOptimum* const> known_;
   std::vector<Progress> progress_;
   std::vector<LaneSolution> solutions_;
   LaneSet working_;

@@ -12,6 +12,10 @@ namespace {
 // Rows that lie a power of two apart would evict one another from the cache.
 int padded(int lanes) { return lanes + kFewestRunLanes; }
 
+int in_whole_vectors(const LaneSet& lanes) {
+  return (static_cast<int>(lanes.size()) + kFewestRunLanes - 1) / kFewestRunLanes * kFewestRunLanes;
+}
+
 // A share of zero leaves a value as it is, whatever its step.
 HINDSIGHT_VECTORIZED void take_shares(int rows, int count, const double* shares, ConstRows steps,
                                       Rows values) {
@@ -191,6 +195,31 @@ void LaneWindows::centre_stage(int lane, int index, double mu) {
   }
 }
 
+void LaneWindows::describe_optimum(int lane, double reach, KnownOptimum& optimum) {
+  optimum.states.clear();
+  optimum.reach.clear();
+  for (int index = 0; index < stages_; ++index) {
+    const Rows own = stage(index).from(0, lane);
+    for (int i = 0, row = rows_.root; i < size_; ++i) {
+      double variance = 0;
+      for (int j = 0; j <= i; ++j, ++row) variance += *own[row] * *own[row];
+      optimum.states.push_back(*own[rows_.state + i]);
+      optimum.reach.push_back(reach * std::sqrt(variance));
+    }
+  }
+}
+
+bool LaneWindows::leads_to(int lane, const KnownOptimum& optimum) {
+  for (int index = stages_ - 1; index >= 0; --index) {
+    const Rows own = stage(index).from(rows_.state, lane);
+    for (int i = 0, k = index * size_; i < size_; ++i, ++k) {
+      if (!(std::abs(*own[i] + *own[rows_.step + i] - optimum.states[k]) <= optimum.reach[k]))
+        return false;
+    }
+  }
+  return true;
+}
+
 void LaneWindows::copy(LaneWindows& from, int from_lane, int lane) {
   for (int index = 0; index < stages_; ++index)
     copy_rows(rows_.count, 1, from.stage(index).from(0, from_lane), stage(index).from(0, lane));
@@ -210,40 +239,67 @@ void LaneWindows::find_spans(const LaneSet& lanes) {
   fills_spans_ = covered == std::ssize(lanes);
 }
 
-void LaneWindows::linearize_batch(int index, int count, ConstRows before, ConstRows free,
-                                  Rows moved, Rows slopes) {
+ConstRows LaneWindows::noise_of(int count, ConstRows free) {
   if (transition_.inner_count() > 0) transition_.noise().compose(count, free, noise_);
-  transition_.linearize(count, before, noise_,
-                        {records_->at(first_step_ + index - 1), &lengths_[slot_of(index)]}, moved,
-                        slopes);
+  return noise_;
 }
 
-// Other lanes may hold anything, which could be dear to integrate. So these are packed together.
+Intervals LaneWindows::interval_before(int index) const {
+  return {records_->at(first_step_ + index - 1), &lengths_[slot_of(index)]};
+}
+
+void LaneWindows::pack(const LaneSet& lanes, int rows, ConstRows from, int row) {
+  for (int i = 0; i < rows; ++i) {
+    double* to = packed_[row + i];
+    for (const int lane : lanes) *to++ = from[i][lane];
+    std::fill(to, packed_[row + i] + in_whole_vectors(lanes), to[-1]);
+  }
+}
+
+void LaneWindows::unpack(const LaneSet& lanes, int row, int end, int index) {
+  for (const Rows own = stage(index); row < end; ++row) {
+    const double* from = packed_[row];
+    for (const int lane : lanes) own[row][lane] = *from++;
+  }
+}
+
+void LaneWindows::pack_arguments(const LaneSet& lanes, int index) {
+  pack(lanes, size_, stage(index - 1).from(rows_.state, 0), rows_.state);
+  if (transition_.inner_count() > 0)
+    pack(lanes, noises_, stage(index).from(rows_.free, 0), rows_.free);
+}
+
 void LaneWindows::linearize_stage(const LaneSet& lanes, int index) {
-  const Rows before = stage(index - 1).from(rows_.state, 0);
-  const Rows own = stage(index);
+  const auto linearize = [&](int count, ConstRows before, Rows own) {
+    transition_.linearize(count, before.from(rows_.state, 0),
+                          noise_of(count, own.from(rows_.free, 0)), interval_before(index),
+                          own.from(rows_.moved, 0), own.from(rows_.slopes, 0));
+  };
   if (fills_spans_) {
-    for (const auto [first, count] : spans_) {
-      linearize_batch(index, count, before.from(0, first), own.from(rows_.free, first),
-                      own.from(rows_.moved, first), own.from(rows_.slopes, first));
-    }
+    for (const auto [first, count] : spans_)
+      linearize(count, stage(index - 1).from(0, first), stage(index).from(0, first));
     return;
   }
-  const auto used = static_cast<int>(lanes.size());
-  const int count = (used + kFewestRunLanes - 1) / kFewestRunLanes * kFewestRunLanes;
-  const auto pack = [&](const double* from, double* to) {
-    for (int l = 0; l < count; ++l) to[l] = from[lanes[std::min(l, used - 1)]];
-  };
-  const auto unpack = [&](int row) {
-    for (int l = 0; l < used; ++l) own[row][lanes[l]] = packed_[row][l];
-  };
-  for (int i = 0; i < size_; ++i) pack(before[i], packed_[rows_.state + i]);
-  for (int j = 0; transition_.inner_count() > 0 && j < noises_; ++j)
-    pack(own[rows_.free + j], packed_[rows_.free + j]);
-  linearize_batch(index, count, packed_.from(rows_.state, 0), packed_.from(rows_.free, 0),
-                  packed_.from(rows_.moved, 0), packed_.from(rows_.slopes, 0));
-  for (int row = rows_.moved; row < rows_.slacks; ++row) unpack(row);
-  for (int row = rows_.slopes; row < rows_.readings; ++row) unpack(row);
+  // The other lanes may hold anything, which could be dear to integrate.
+  pack_arguments(lanes, index);
+  linearize(in_whole_vectors(lanes), packed_, packed_);
+  unpack(lanes, rows_.moved, rows_.slacks, index);
+  unpack(lanes, rows_.slopes, rows_.curvature, index);
+}
+
+void LaneWindows::set_curvature(const LaneSet& lanes) {
+  if (!curved_) curved_.emplace(model_.model(), Needs{2, this->lanes(), false, kFewestRunLanes});
+  // An integrator takes them one by one.
+  const int count = is_continuous() ? static_cast<int>(lanes.size()) : in_whole_vectors(lanes);
+  for (int index = 1; index < stages_; ++index) {
+    pack_arguments(lanes, index);
+    pack(lanes, size_, stage(index).from(rows_.defect_multipliers, 0), rows_.defect_multipliers);
+    curved_->curvature(count, packed_.from(rows_.state, 0),
+                       noise_of(in_whole_vectors(lanes), packed_.from(rows_.free, 0)),
+                       interval_before(index), packed_.from(rows_.defect_multipliers, 0),
+                       packed_.from(rows_.curvature, 0));
+    unpack(lanes, rows_.curvature, rows_.readings, index);
+  }
 }
 
 void LaneWindows::linearize(const LaneSet& lanes) {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "estimators/horizon/lanes/stage_kernels.hpp"
+#include "estimators/horizon/solvers/summary.hpp"
 #include "estimators/lane_filter.hpp"
 
 namespace hindsight::horizon {
@@ -21,6 +22,7 @@ class LaneWindows {
   int lanes() const { return static_cast<int>(runs_.size()); }
   int first_step() const { return first_step_; }
   int stages() const { return stages_; }
+  bool is_continuous() const { return model_.model().continuous; }
   bool has_bounds() const { return rows_.multipliers > rows_.slacks; }
   // As StageLayout has them.
   Rows stage(int index) { return stages_rows_.from(slot_of(index) * rows_.count, 0); }
@@ -44,10 +46,14 @@ class LaneWindows {
   void place(int lane, int index, double mu);
   // Moves all stages towards the central path of this barrier parameter.
   void centre(int lane, double mu);
+  // For a search, after a sweep for the covariance. A filter's sd stands for each stage's own.
+  void describe_optimum(int lane, double reach, KnownOptimum& optimum);
+  bool leads_to(int lane, const KnownOptimum& optimum);
   // From windows over the same steps.
   void copy(LaneWindows& from, int from_lane, int lane);
 
   void linearize(const LaneSet& lanes);
+  void set_curvature(const LaneSet& lanes);
   void sweep(StageKernels::Sweep sweep, const LaneSet& lanes);
   // By these shares of the step, which must be zero in all other lanes.
   void move(const LaneSet& lanes, const double* primal, const double* dual);
@@ -64,8 +70,12 @@ class LaneWindows {
   void read(int lane, int index);
   void centre_stage(int lane, int index, double mu);
   void linearize_stage(const LaneSet& lanes, int index);
-  void linearize_batch(int index, int count, ConstRows before, ConstRows free, Rows moved,
-                       Rows slopes);
+  // Puts the arguments of G for these lanes side by side.
+  void pack_arguments(const LaneSet& lanes, int index);
+  void pack(const LaneSet& lanes, int rows, ConstRows from, int row);
+  void unpack(const LaneSet& lanes, int row, int end, int index);
+  ConstRows noise_of(int count, ConstRows free);
+  Intervals interval_before(int index) const;
 
   const WindowModel& model_;
   StageKernels& kernels_;
@@ -74,6 +84,7 @@ class LaneWindows {
   int noises_;
   int horizon_;
   TransitionLaw transition_;
+  std::optional<TransitionLaw> curved_;  // Many models never need it.
   std::vector<double> drifts_;  // What the noise adds to each variable in one dt, at its mean.
   const LaneRecords* records_ = nullptr;
   int first_step_ = 0;

@@ -86,6 +86,7 @@ class StageKernels::Writer {
                       SymbolMatrix(unknowns_, Symbols(unknowns_, zero_))};
     add_free_costs(joint, totals);
     add_sensor_costs(to_go, totals);
+    add_curvature(joint, to_go);
     add_barrier(joint, to_go, totals);
     Symbols defects;
     for (int i = 0; i < size_; ++i) {
@@ -200,24 +201,25 @@ class StageKernels::Writer {
     const RandomVector noise = TransitionLaw::noise_of(model_);
     const int inner = noise.size() - size_;
     const Symbol spread = filter_.variables(kSettings, 1)[WrittenFilter::kNoiseSpread];
+    arguments_.assign(noise.size(), Symbols(unknowns_, zero_));
+    for (int k = 0; k < size_; ++k) arguments_[k][free_count_ + k] = number(1);
     for (int j = 0; j < free_count_; ++j) {
       for (const auto [row, weight] : noise.components()[j].loading) {
-        const Symbol loading = number(weight);
-        for (int i = 0; row < inner && i < size_; ++i)
-          map_of_moved_[i][j] = map_of_moved_[i][j] + slope(i, size_ + row) * loading;
-        if (row >= inner) map_[row - inner][j] = spread * loading;
+        if (row < inner) arguments_[size_ + row][j] = number(weight);
+        if (row >= inner) map_[row - inner][j] = spread * number(weight);
       }
     }
     const std::vector<double> centres = noise.centre();
     for (int i = 0; i < size_; ++i) {
       reached_[i] = reached_[i] + spread * number(noise.offset()[inner + i]) +
                     (spread.squared() - spread) * number(centres[inner + i]);
-      for (int j = 0; j < free_count_; ++j) {
+      for (int j = 0; j < free_count_; ++j)
         reached_[i] = reached_[i] + map_[i][j] * own_[rows_.free + j];
+      for (int j = 0; j < unknowns_; ++j) {
+        for (int k = 0; k < noise.size(); ++k)
+          map_of_moved_[i][j] = map_of_moved_[i][j] + slope(i, k) * arguments_[k][j];
         map_[i][j] = map_[i][j] + map_of_moved_[i][j];
       }
-      for (int k = 0; k < size_; ++k)
-        map_[i][free_count_ + k] = map_of_moved_[i][free_count_ + k] = slope(i, k);
     }
   }
 
@@ -296,9 +298,39 @@ class StageKernels::Writer {
     }
   }
 
+  // Without a blend, the rows of the curvature may hold anything.
+  void add_curvature(CostToGo& joint, CostToGo& to_go) {
+    const auto blended = [&](Symbol value) {
+      return window_[kBlend].apply(Op::kScale, value.expr);
+    };
+    const auto count = static_cast<int>(arguments_.size());
+    for (int a = 0; count > 0 && a < unknowns_; ++a) {
+      for (int b = a; b < unknowns_; ++b) {
+        Symbol sum = zero_;
+        for (int k = 0; k < count * count; ++k)
+          sum =
+              sum + arguments_[k / count][a] * arguments_[k % count][b] * own_[rows_.curvature + k];
+        if (sum.expr != Graph::kZero) joint.hessian[a][b] = joint.hessian[a][b] + blended(sum);
+      }
+    }
+    Graph& graph = filter_.graph();
+    const std::vector<Expr> states = graph.variables(kStates, size_);
+    for (const Derivative& slope : jacobian(graph, model_.outputs, states)) {
+      const Sensor& sensor = sensors_[slope.row];
+      const int i = slope.column;
+      for (const auto& [row, j, value] : jacobian(graph, {&slope.value, 1}, states)) {
+        if (j < i) continue;
+        const Symbol bend = filter_.at_point({&value, 1}, state_).front();
+        to_go.hessian[i][j] = to_go.hessian[j][i] =
+            to_go.hessian[i][j] + blended(sensor.precision * sensor.error * bend);
+      }
+    }
+  }
+
   void add_barrier(CostToGo& joint, CostToGo& to_go, Symbols& totals) {
     if (kernels_.bounds(first_).empty()) return;
-    Symbol product = number(1);  // One logarithm serves all slacks.
+    Symbol product = number(1);
+    Symbol before = number(1);
     for (const LaneBound& bound : kernels_.bounds(first_)) {
       const Slack slack = slack_of(bound);
       const bool is_free = bound.cost->is_density();
@@ -309,10 +341,12 @@ class StageKernels::Writer {
       own.hessian[i][i] =
           own.hessian[i][i] + window_[kHasBarrier] * slack.multiplier * slack.reciprocal;
       product = product * slack.value;
+      before =
+          before * (slack.value - window_[kShare] * own_[rows_.step + rows_.slacks + bound.place]);
       if (!is_free)
         totals[kLargestPull] = larger(totals[kLargestPull], slack.multiplier * slack.scale);
     }
-    totals[kSlackLogs] = totals[kSlackLogs] + product.log();
+    totals[kSlackGrowth] = (totals[kSlackGrowth] + 1) * (product / before) - 1;
   }
 
   void pull_back(const CostToGo& to_go, const Symbols& defects, CostToGo& joint) const {
@@ -390,7 +424,8 @@ class StageKernels::Writer {
   Symbols state_;
   SymbolMatrix map_;  // The slopes of the state in the unknowns.
   SymbolMatrix map_of_moved_;
-  Symbols reached_;  // The state that the equations give.
+  SymbolMatrix arguments_;  // Those of the arguments of G.
+  Symbols reached_;         // The state that the equations give.
   std::vector<Sensor> sensors_;
 };
 
@@ -452,7 +487,9 @@ void StageKernels::lay_out() {
   rows.step = rows.multipliers + places;
   rows.defect_multipliers = 2 * rows.step;
   rows.slopes = rows.defect_multipliers + size;
-  rows.readings = rows.slopes + size * TransitionLaw::noise_of(model_.model()).size();
+  const int arguments = TransitionLaw::noise_of(model_.model()).size();
+  rows.curvature = rows.slopes + size * arguments;
+  rows.readings = rows.curvature + arguments * arguments;
   rows.factors = rows.readings + model_.model().output_count();
   rows.root = rows.factors + 2 * size + triangle(size) +
               std::max(triangle(size), triangle(size + noises) - triangle(size));

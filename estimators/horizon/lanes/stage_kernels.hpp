@@ -25,7 +25,8 @@ struct StageLayout {
   int multipliers = 0;  // Of the bounds.
   int step = 0;
   int defect_multipliers = 0;
-  int slopes = 0;  // The arrival's root, or the Jacobian of G; by columns.
+  int slopes = 0;     // The arrival's root, or the Jacobian of G; by columns.
+  int curvature = 0;  // Of G, weighted by those multipliers.
   int readings = 0;
   int factors = 0;  // What the backward sweep leaves. It begins with the slope of the cost to go.
   int root = 0;     // Of the state's covariance, given the readings up to its own.
@@ -42,18 +43,25 @@ struct LaneBound {
 };
 
 // The rows that a whole window has. The states' scales follow them.
-enum WindowRow : int { kMu, kHasBarrier, kDefectTolerance, kScales };
+enum WindowRow : int {
+  kMu,
+  kHasBarrier,
+  kBlend,  // The exact Hessian's share.
+  kShare,  // Of the step, that has been taken.
+  kDefectTolerance,
+  kScales
+};
 // What a sweep hands from stage to stage begins with these totals.
 enum BackwardRow : int {
   kMeritWork,  // Multipliers times defects.
   kMeritAbsoluteWork,
   kCost,
-  kSlackLogs,
-  kSquares,  // As excess_cost() counts them.
+  kSlackGrowth,  // The product of all slacks over that before the step, less one.
+  kSquares,      // As excess_cost() counts them.
   kReadingCount,
   kDefectExcess,  // The most by which a defect exceeds its tolerance.
   kLargestPull,   // Of a constraint's multiplier, in units of its scale.
-  kErrorGrowth,   // As Riccati::error_growth().
+  kErrorGrowth,   // As Riccati::error_growth(); infinite if a pivot is not positive.
   kLeastArrivalPivot,
   kBackwardTotals
 };

@@ -1,7 +1,6 @@
 #include "estimators/horizon/solvers/interior_point.hpp"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
 #include "numerics/dense/vector_math.hpp"
@@ -32,15 +31,6 @@ constexpr int kFirstIterationWithPlanes = 3;
 // Each null step of the line search reveals a side of some kink. If they go on, it is a jump, which
 // no plane shows.
 constexpr int kMostNullSteps = 20;
-
-// The iterations of Gauss-Newton before the exact Hessian is tried. That of a continuous model
-// costs as much as many of them.
-constexpr int kPatienceDiscrete = 3;
-constexpr int kPatienceContinuous = 12;
-// Gauss-Newton is slow if an iteration gains less than half a digit.
-constexpr double kSlowContraction = 0.1;
-// The exact Hessian's shares. Each costs a factorisation; they are closest where the gain is most.
-constexpr std::array<double, 5> kBlends = {1, 0.85, 0.6, 0.3, 0};
 
 }  // namespace
 
@@ -256,14 +246,11 @@ bool InteriorPoint::leads_to(const Window& window, const KnownOptimum& known) co
 }
 
 void InteriorPoint::choose_hessian(const Step& step, double share) {
-  // While the barrier parameter falls, it sets the pace, and the Hessian is not to blame.
-  const bool slow =
-      share < step.limits.primal || (share == 1 && mu_ == progress_.last_mu &&
-                                     step.length > kSlowContraction * progress_.last_length);
-  const int patience = model_.model().continuous ? kPatienceContinuous : kPatienceDiscrete;
-  progress_.exact_hessian =
-      progress_.exact_hessian || hessian_ == Hessian::kExact ||
-      (hessian_ == Hessian::kAdaptive && slow && progress_.iteration >= patience);
+  const bool is_slow = calls_for_exact_hessian(
+      step, share, mu_ == progress_.last_mu ? progress_.last_length : HUGE_VAL, progress_.iteration,
+      model_.model().continuous);
+  progress_.exact_hessian |=
+      hessian_ == Hessian::kExact || (hessian_ == Hessian::kAdaptive && is_slow);
   progress_.last_mu = share == 1 && step.limits.dual == 1 ? mu_ : 0;
 }
 

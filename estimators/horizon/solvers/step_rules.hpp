@@ -4,6 +4,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "estimators/horizon/solvers/summary.hpp"
@@ -39,6 +40,8 @@ inline constexpr double kUnchecked = 1e-6;
 inline constexpr double kRunawayLength = 100;
 // Each at least halves the step, so these take it below 1e-7 of its length.
 inline constexpr int kMostBacktracks = 25;
+// The exact Hessian's shares. Each costs a factorisation; they are closest where the gain is most.
+inline constexpr std::array<double, 5> kBlends = {1, 0.85, 0.6, 0.3, 0};
 
 // A term on its bound stands off by sqrt(mu) sds at most, which must be within the tolerance.
 inline double least_mu(const Effort& effort) { return 0.1 * effort.tolerance * effort.tolerance; }
@@ -106,6 +109,20 @@ inline double lowered_mu(const Step& step, double mu, const Effort& effort) {
   const double shrink = share > 0.9 ? std::clamp(std::sqrt(mu), 2e-3, 0.03) : share > 0.5 ? 0.2 : 1;
   return std::max(least_mu(effort),
                   std::min(mu, std::max(shrink * mu, kLeastMuShare * step.length)));
+}
+
+// Whether Gauss-Newton is too slow, after this share of a step. `last_length` is that of the step
+// before if it was whole and had the same barrier parameter, and else infinite: while that falls it
+// sets the pace, and the Hessian is not to blame.
+inline bool calls_for_exact_hessian(const Step& step, double share, double last_length,
+                                    int iteration, bool continuous) {
+  // The iterations before it is tried. That of a continuous model costs as much as many of them.
+  constexpr int kPatienceDiscrete = 3;
+  constexpr int kPatienceContinuous = 12;
+  constexpr double kSlowContraction = 0.1;  // An iteration gains less than half a digit.
+  return iteration >= (continuous ? kPatienceContinuous : kPatienceDiscrete) &&
+         (share < step.limits.primal ||
+          (share == 1 && step.length > kSlowContraction * last_length));
 }
 
 // On the defects in the merit. It starts low, so that whole steps pass near a solution (the Maratos
