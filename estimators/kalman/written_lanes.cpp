@@ -67,9 +67,10 @@ class WrittenLanes final : public LaneFilter {
     std::vector<KernelInput> inputs;
     inputs.reserve(kFirstUnwrittenGroup);
     for (int group = 0; group < kFirstUnwrittenGroup; ++group)
-      inputs.push_back({group, group != kLast && group != kMoved && group != kMeasurements});
-    first_ = Kernel(filter_.graph(), inputs, {KernelOutput::dense(first_rows_)});
-    step_ = Kernel(filter_.graph(), inputs, {KernelOutput::dense(step_rows_)});
+      inputs.push_back({group, group != kLast && group != kMoved && group != kMeasurements,
+                        group == kLast || group == kMeasurements ? kRunLanes : 0});
+    first_ = Kernel(filter_.graph(), inputs, {KernelOutput::dense(first_rows_, kRunLanes)});
+    step_ = Kernel(filter_.graph(), inputs, {KernelOutput::dense(step_rows_, kRunLanes)});
     arguments_[kSettings].data = settings_.data();
     arguments_[kConstants].data = model_->constants.data();
     if (point_count_ == 0) return;

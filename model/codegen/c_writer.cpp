@@ -162,8 +162,10 @@ class Writer {
   std::string element(const std::string& side, int argument, std::ptrdiff_t row, bool shared) {
     const std::string name = side + std::to_string(argument);
     if (pointers_.insert(name).second) {
-      before_ += fmt::format("double* {0} = {1}[{2}].data; const long {0}s = {1}[{2}].stride;\n",
-                             name, side, argument);
+      const std::string rows = fmt::format("{}[{}]", side, argument);
+      const auto stride = (side == "in" ? tape_.input_strides : tape_.output_strides)[argument];
+      before_ += fmt::format("double* {0} = {1}.data; const long {0}s = {2};\n", name, rows,
+                             stride > 0 ? std::to_string(stride) : rows + ".stride");
     }
     return fmt::format("{0}[{1}L * {0}s{2}]", name, row, shared ? "" : " + first + l");
   }

@@ -26,8 +26,8 @@ void execute(const Tape::Instruction& instruction, const ConstRows* inputs, int 
 
 }  // namespace
 
-KernelOutput KernelOutput::dense(std::span<const Expr> values) {
-  KernelOutput output{std::ssize(values), {}};
+KernelOutput KernelOutput::dense(std::span<const Expr> values, std::ptrdiff_t stride) {
+  KernelOutput output{std::ssize(values), {}, stride};
   for (std::ptrdiff_t row = 0; row < output.rows; ++row) {
     if (values[row] != Graph::kZero) output.entries.push_back({row, values[row]});
   }

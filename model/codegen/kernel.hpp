@@ -18,6 +18,8 @@ namespace hindsight {
 struct KernelInput {
   int group = 0;
   bool shared = false;  // Lane 0 serves every lane.
+  // If every call gives this one. Compiled code then needs no register for each row.
+  std::ptrdiff_t stride = 0;
 };
 
 // One result of a kernel. Rows without an entry are zero.
@@ -28,8 +30,9 @@ struct KernelOutput {
   };
   std::ptrdiff_t rows = 0;
   std::vector<Entry> entries;
+  std::ptrdiff_t stride = 0;  // As for an input.
 
-  static KernelOutput dense(std::span<const Expr> values);
+  static KernelOutput dense(std::span<const Expr> values, std::ptrdiff_t stride = 0);
 };
 
 struct Tape;

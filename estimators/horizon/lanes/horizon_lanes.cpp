@@ -155,7 +155,7 @@ class HorizonLanes final : public LaneFilter {
   void describe(const LaneRecords& records, int step, int lane, Rows results) {
     LaneRun& run = runs_[lane];
     const StageLayout& rows = kernels_.layout();
-    const ConstRows last = windows_.stage(windows_.stages() - 1).from(0, lane);
+    const ConstRows last = windows_.stage(windows_.stages() - 1, lane);
     const bool is_full = windows_.stages() == settings_.horizon;
     run.is_given_up |= is_full && !(run.alongside != nullptr ? run.solution.is_determined
                                                              : run.solution.suits_smoothing);

@@ -55,7 +55,7 @@ void LaneSearch::follow(int stages) {
       if (const double* const estimate =
               filter != nullptr ? filter->estimate_at(trials_.first_step() + index) : nullptr) {
         copy_rows(model_.layout().variables, 1, ConstRows(estimate),
-                  trials_.stage(index).from(rows_.state, trial));
+                  trials_.stage(index, trial).from(rows_.state, 0));
       }
       trials_.place(trial, index, kColdMu);
     }

@@ -1,6 +1,8 @@
 #include "estimators/horizon/lanes/lane_solver.hpp"
 
 #include <algorithm>
+#include <limits>
+#include <utility>
 
 #include "estimators/horizon/solvers/hinge.hpp"
 #include "estimators/horizon/uncertainty.hpp"
@@ -12,6 +14,7 @@ namespace {
 // The first step starts from equations that are as much out as the last solve's last step was long,
 // so the merit cannot judge a shorter one than this.
 constexpr double kUncheckedFirst = 1e-2;
+constexpr double kTiniest = std::numeric_limits<double>::min();
 
 double share_before_boundary(double fall) { return fall > kToBoundary ? kToBoundary / fall : 1; }
 
@@ -28,18 +31,28 @@ LaneSolver::LaneSolver(LaneWindows& windows, Hessian hessian)
 void LaneSolver::solve(const LaneSet& lanes, const Effort& effort,
                        std::span<const KnownOptimum* const> known) {
   known_ = known;
-  const Rows window = windows_.window();
+  Tiles& window = windows_.window();
   const double defect_tolerance = std::sqrt(squared_defect_tolerance(effort));
   for (const int lane : lanes) {
     progress_[lane] = {};
     solutions_[lane] = {};
     solutions_[lane].touches_bound = effort.cold;
-    window[kMu][lane] = effort.cold && windows_.has_bounds() ? kColdMu : least_mu(effort);
-    window[kHasBarrier][lane] = 1;
-    window[kBlend][lane] = 0;
-    window[kDefectTolerance][lane] = defect_tolerance;
+    window(kMu, lane) = effort.cold && windows_.has_bounds() ? kColdMu : least_mu(effort);
+    window(kHasBarrier, lane) = 1;
+    window(kBlend, lane) = 0;
+    window(kDefectTolerance, lane) = defect_tolerance;
   }
-  working_ = lanes;
+  // A tile by itself stays in the cache, but an integrator gains more from lanes packed together.
+  for (auto next = lanes.begin(); next != lanes.end();) {
+    const auto end = windows_.is_continuous()
+                         ? lanes.end()
+                         : std::lower_bound(next, lanes.end(), *next - *next % kTile + kTile);
+    working_.assign(std::exchange(next, end), end);
+    iterate(effort);
+  }
+}
+
+void LaneSolver::iterate(const Effort& effort) {
   solved_.clear();
   windows_.sweep(StageKernels::kBackward, working_);
   while (!working_.empty()) {
@@ -52,20 +65,20 @@ void LaneSolver::solve(const LaneSet& lanes, const Effort& effort,
 }
 
 // Without the barrier.
-double LaneSolver::merit(int lane, ConstRows work) const {
-  return windows_.backward_totals()[kCost][lane] + work[kMeritWork][lane] +
-         defect_penalty(solutions_[lane].summary.iterations) * work[kMeritAbsoluteWork][lane];
+double LaneSolver::merit(int lane, const Tiles& work) const {
+  return windows_.backward_totals()(kCost, lane) + work(kMeritWork, lane) +
+         defect_penalty(solutions_[lane].summary.iterations) * work(kMeritAbsoluteWork, lane);
 }
 
 bool LaneSolver::choose_step(int lane, const Effort& effort) {
-  const ConstRows totals = windows_.forward_totals();
+  const Tiles& totals = windows_.forward_totals();
   Progress& own = progress_[lane];
   Summary& summary = solutions_[lane].summary;
-  double& mu = windows_.window()[kMu][lane];
-  const Step& step = own.step = {{share_before_boundary(totals[kSlackFall][lane]),
-                                  share_before_boundary(totals[kMultiplierFall][lane])},
-                                 totals[kStepLength][lane]};
-  summary.cost = windows_.backward_totals()[kCost][lane];
+  double& mu = windows_.window()(kMu, lane);
+  const Step& step = own.step = {{share_before_boundary(totals(kSlackFall, lane)),
+                                  share_before_boundary(totals(kMultiplierFall, lane))},
+                                 totals(kStepLength, lane)};
+  summary.cost = windows_.backward_totals()(kCost, lane);
   if (++summary.iterations > effort.most_iterations || !std::isfinite(step.length)) return false;
   if (!known_.empty() && windows_.leads_to(lane, *known_[lane])) {
     summary = {Status::kOk, summary.iterations, known_[lane]->cost, true};
@@ -73,7 +86,7 @@ bool LaneSolver::choose_step(int lane, const Effort& effort) {
   }
   own.share = step.limits.primal;
   if (summary.iterations > 1 && has_converged(step, own.last_length, mu, effort) &&
-      windows_.backward_totals()[kDefectExcess][lane] <= 0) {
+      windows_.backward_totals()(kDefectExcess, lane) <= 0) {
     accept_solution(lane);
     return false;
   }
@@ -93,30 +106,31 @@ bool LaneSolver::choose_step(int lane, const Effort& effort) {
   if (step.length > (summary.iterations == 1 ? kUncheckedFirst : kUnchecked))
     own.start = merit(lane, totals);
   // Nothing divides by a length of zero.
-  own.last_length = std::max(step.length, std::numeric_limits<double>::min());
+  own.last_length = std::max(step.length, kTiniest);
   mu = lowered_mu(step, mu, effort);
-  primal_[lane] = windows_.window()[kShare][lane] = own.share;
+  primal_[lane] = windows_.window()(kShare, lane) = own.share;
   dual_[lane] = step.limits.dual;
   return true;
 }
 
 void LaneSolver::accept_solution(int lane) {
-  const ConstRows totals = windows_.backward_totals();
-  const double pull = totals[kLargestPull][lane];
-  if (!(totals[kErrorGrowth][lane] < kMostStepGrowth && pull < kMostMultiplier)) return;
+  const Tiles& totals = windows_.backward_totals();
+  const double pull = totals(kLargestPull, lane);
+  if (!(totals(kErrorGrowth, lane) < kMostStepGrowth && pull < kMostMultiplier)) return;
   solutions_[lane].touches_bound |= pull > kLeastMultiplier;
-  solutions_[lane].is_determined = totals[kLeastArrivalPivot][lane] >= kLeastCurvature;
+  solutions_[lane].is_determined = totals(kLeastArrivalPivot, lane) >= kLeastCurvature;
   solved_.push_back(lane);
 }
 
 bool LaneSolver::judge_trial(int lane, const Effort& effort) {
   Progress& own = progress_[lane];
-  const ConstRows totals = windows_.backward_totals();
+  const Tiles& totals = windows_.backward_totals();
   // A defect that is not finite shows in its excess.
-  const bool is_finite = std::isfinite(totals[kCost][lane] + totals[kDefectExcess][lane]);
-  const double rise = std::isnan(own.start) ? NAN
-                                            : merit(lane, totals) - own.start -
-                                                  own.mu * std::log(1 + totals[kSlackGrowth][lane]);
+  const bool is_finite = std::isfinite(totals(kCost, lane) + totals(kDefectExcess, lane));
+  const double rise = std::isnan(own.start)
+                          ? NAN
+                          : merit(lane, totals) - own.start -
+                                own.mu * std::log(std::max(totals(kSlackGrowth, lane), kTiniest));
   const double expected = own.share * own.step.length;
   if (is_finite && (std::isnan(own.start) || is_sufficient(own.start, rise, expected))) {
     if (own.share > 0) accept_trial(lane);
@@ -131,7 +145,7 @@ bool LaneSolver::judge_trial(int lane, const Effort& effort) {
   const double shorter =
       own.share * (std::isfinite(rise) ? backtracking_factor(rise, expected) : 0.25);
   primal_[lane] = shorter - own.share;
-  own.share = windows_.window()[kShare][lane] = shorter;
+  own.share = windows_.window()(kShare, lane) = shorter;
   return true;
 }
 
@@ -143,7 +157,7 @@ void LaneSolver::accept_trial(int lane) {
       calls_for_exact_hessian(own.step, own.share, own.comparable_length,
                               solutions_[lane].summary.iterations, windows_.is_continuous());
   const bool is_comparable =
-      own.share == 1 && own.step.limits.dual == 1 && windows_.window()[kMu][lane] == own.mu;
+      own.share == 1 && own.step.limits.dual == 1 && windows_.window()(kMu, lane) == own.mu;
   own.comparable_length = is_comparable ? own.step.length : HUGE_VAL;
 }
 
@@ -153,10 +167,10 @@ void LaneSolver::blend_hessians() {
   if (trying_.empty()) return;
   windows_.set_curvature(trying_);
   for (const double blend : kBlends) {
-    for (const int lane : trying_) windows_.window()[kBlend][lane] = blend;
+    for (const int lane : trying_) windows_.window()(kBlend, lane) = blend;
     windows_.sweep(StageKernels::kBackward, trying_);
     std::erase_if(trying_, [&](int lane) {
-      return blend == 0 || windows_.backward_totals()[kErrorGrowth][lane] < HUGE_VAL;
+      return blend == 0 || windows_.backward_totals()(kErrorGrowth, lane) < HUGE_VAL;
     });
   }
 }
@@ -182,17 +196,17 @@ void LaneSolver::take_last_steps() {
   for (const int lane : solved_) {
     primal_[lane] = progress_[lane].step.limits.primal;
     dual_[lane] = progress_[lane].step.limits.dual;
-    windows_.window()[kHasBarrier][lane] = windows_.window()[kBlend][lane] = 0;
+    windows_.window()(kHasBarrier, lane) = windows_.window()(kBlend, lane) = 0;
   }
   move(solved_);
   windows_.sweep(StageKernels::kBackward, solved_);
-  const ConstRows totals = windows_.backward_totals();
+  const Tiles& totals = windows_.backward_totals();
   for (const int lane : solved_) {
     LaneSolution& solution = solutions_[lane];
-    solution.summary.cost = totals[kCost][lane];
-    solution.suits_smoothing = totals[kErrorGrowth][lane] < kMostCovarianceGrowth;
+    solution.summary.cost = totals(kCost, lane);
+    solution.suits_smoothing = totals(kErrorGrowth, lane) < kMostCovarianceGrowth;
     solution.excess =
-        excess_of(totals[kSquares][lane], static_cast<int>(totals[kReadingCount][lane]));
+        excess_of(totals(kSquares, lane), static_cast<int>(totals(kReadingCount, lane)));
     if (std::isfinite(solution.summary.cost)) solution.summary.status = Status::kOk;
   }
 }

@@ -47,7 +47,8 @@ class LaneSolver {
     int backtracks = 0;
   };
 
-  double merit(int lane, ConstRows work) const;
+  void iterate(const Effort& effort);
+  double merit(int lane, const Tiles& work) const;
   // Returns whether the lane has a point to try.
   bool choose_step(int lane, const Effort& effort);
   void accept_solution(int lane);

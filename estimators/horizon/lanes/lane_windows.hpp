@@ -10,7 +10,7 @@
 
 namespace hindsight::horizon {
 
-// In ascending order. A call for some lanes also sweeps the others of their vectors. That changes
+// In ascending order. A call for some lanes also sweeps the others of their tiles. That changes
 // nothing in a lane whose window has not changed since it was last swept.
 using LaneSet = std::vector<int>;
 
@@ -25,11 +25,11 @@ class LaneWindows {
   bool is_continuous() const { return model_.model().continuous; }
   bool has_bounds() const { return rows_.multipliers > rows_.slacks; }
   // As StageLayout has them.
-  Rows stage(int index) { return stages_rows_.from(slot_of(index) * rows_.count, 0); }
+  Rows stage(int index, int lane) { return stages_rows_.from(slot_of(index) * rows_.count, lane); }
   // As WindowRow, BackwardRow and ForwardRow have them.
-  Rows window() { return window_; }
-  ConstRows backward_totals() const { return backward_.from(0, 0); }
-  ConstRows forward_totals() const { return forward_.from(0, 0); }
+  Tiles& window() { return window_; }
+  const Tiles& backward_totals() const { return backward_; }
+  const Tiles& forward_totals() const { return forward_; }
 
   // Leaves one stage, which set_first_stage() fills in each lane.
   void begin(const LaneRecords& records, int first_step);
@@ -52,27 +52,23 @@ class LaneWindows {
   // From windows over the same steps.
   void copy(LaneWindows& from, int from_lane, int lane);
 
-  void linearize(const LaneSet& lanes);
+  void linearize(const LaneSet& lanes) { linearize(lanes, 1); }
   void set_curvature(const LaneSet& lanes);
   void sweep(StageKernels::Sweep sweep, const LaneSet& lanes);
   // By these shares of the step, which must be zero in all other lanes.
   void move(const LaneSet& lanes, const double* primal, const double* dual);
 
  private:
-  struct Span {
-    int first = 0;
-    int count = 0;
-  };
-
-  int slot_of(int index) const { return (first_step_ + index) % horizon_; }
-  void find_spans(const LaneSet& lanes);
+  int slot_of(int index) const {
+    return first_slot_ + index - (first_slot_ + index < horizon_ ? 0 : horizon_);
+  }
   StageKernels::Arguments arguments(int index, int lane);
   void read(int lane, int index);
   void centre_stage(int lane, int index, double mu);
-  void linearize_stage(const LaneSet& lanes, int index);
+  void linearize(const LaneSet& lanes, int first_index);
   // Puts the arguments of G for these lanes side by side.
   void pack_arguments(const LaneSet& lanes, int index);
-  void pack(const LaneSet& lanes, int rows, ConstRows from, int row);
+  void pack(const LaneSet& lanes, int row, int end, int index);
   void unpack(const LaneSet& lanes, int row, int end, int index);
   ConstRows noise_of(int count, ConstRows free);
   Intervals interval_before(int index) const;
@@ -88,19 +84,19 @@ class LaneWindows {
   std::vector<double> drifts_;  // What the noise adds to each variable in one dt, at its mean.
   const LaneRecords* records_ = nullptr;
   int first_step_ = 0;
+  int first_slot_ = 0;
   int stages_ = 0;
   std::vector<int> runs_;
   std::vector<double> lengths_;  // Of the interval before the stage in each slot.
   std::vector<double> spreads_;
-  Batch stages_rows_;  // A ring of slots.
-  Batch window_;
-  Batch backward_;  // Two sets of totals, which the stages take in turn.
-  Batch forward_;
-  Batch zeros_;
+  Tiles stages_rows_;  // A ring of slots.
+  Tiles window_;
+  Tiles backward_;  // Two sets of totals, which the stages take in turn.
+  Tiles forward_;
+  Tiles first_totals_;
+  Tiles arrival_;
   Batch noise_;
-  Batch packed_;
-  std::vector<Span> spans_;
-  bool fills_spans_ = false;
+  Batch packed_;  // Rows that lie a power of two apart would evict one another from the cache.
 };
 
 }  // namespace hindsight::horizon

@@ -10,6 +10,8 @@
 namespace hindsight::horizon {
 namespace {
 
+static_assert(WrittenFilter::kNoiseSpread == 0);
+
 enum StageGroup : int { kOwn = kFirstUnwrittenGroup, kBefore, kTotals, kWindow };
 
 using SymbolMatrix = std::vector<Symbols>;
@@ -346,7 +348,7 @@ class StageKernels::Writer {
       if (!is_free)
         totals[kLargestPull] = larger(totals[kLargestPull], slack.multiplier * slack.scale);
     }
-    totals[kSlackGrowth] = (totals[kSlackGrowth] + 1) * (product / before) - 1;
+    totals[kSlackGrowth] = totals[kSlackGrowth] * (product / before);
   }
 
   void pull_back(const CostToGo& to_go, const Symbols& defects, CostToGo& joint) const {
@@ -434,17 +436,17 @@ StageKernels::StageKernels(const WindowModel& model) : model_(model) {
   WrittenFilter filter(model.model(), nullptr);
   const auto compile = [&](const Writer::Results& results) {
     return Kernel(filter.graph(),
-                  {{kOwn},
-                   {kBefore},
-                   {kTotals},
-                   {kWindow},
-                   {kMeasurements},
+                  {{kOwn, false, kTile},
+                   {kBefore, false, kTile},
+                   {kTotals, false, kTile},
+                   {kWindow, false, kTile},
+                   {kMeasurements, false, kTile},
                    {kInputs, true},
                    {kTime, true},
                    {kConstants, true},
                    {kSettings, true}},
-                  {KernelOutput::dense(expressions(results.own)),
-                   KernelOutput::dense(expressions(results.totals))});
+                  {KernelOutput::dense(expressions(results.own), kTile),
+                   KernelOutput::dense(expressions(results.totals), kTile)});
   };
   for (const int kind : {0, 1}) {
     Writer writer(*this, filter, kind == 0);
@@ -495,27 +497,6 @@ void StageKernels::lay_out() {
               std::max(triangle(size), triangle(size + noises) - triangle(size));
   rows.count = rows.root + triangle(size);
   carried_count_ = kBackwardTotals + 2 * size + triangle(size);
-}
-
-void StageKernels::call(Kernel& kernel, int count, const Arguments& from, Rows own, Rows totals) {
-  settings_[WrittenFilter::kNoiseSpread] = from.spread;
-  kernel(count,
-         {from.own, from.before, from.totals, from.window, from.own.from(layout_.readings, 0),
-          from.at.inputs, ConstRows(from.at.time), ConstRows(model_.model().constants.data()),
-          ConstRows(settings_.data())},
-         {own, totals});
-}
-
-void StageKernels::sweep(Sweep sweep, bool first, int count, const Arguments& from, Rows own,
-                         Rows totals) {
-  const int row = sweep == kBackward  ? layout_.factors
-                  : sweep == kForward ? layout_.step
-                                      : layout_.root;
-  call(sweeps_[first ? 0 : 1][sweep], count, from, own.from(row, 0), totals);
-}
-
-void StageKernels::find_arrival(int count, const Arguments& from, Rows arrival) {
-  call(arrival_, count, from, arrival, {});
 }
 
 }  // namespace hindsight::horizon

@@ -9,6 +9,7 @@
 #include <array>
 #include <vector>
 
+#include "estimators/horizon/lanes/tiles.hpp"
 #include "estimators/horizon/window/window_model.hpp"
 #include "model/codegen/kernel.hpp"
 
@@ -56,13 +57,13 @@ enum BackwardRow : int {
   kMeritWork,  // Multipliers times defects.
   kMeritAbsoluteWork,
   kCost,
-  kSlackGrowth,  // The product of all slacks over that before the step, less one.
-  kSquares,      // As excess_cost() counts them.
+  kSquares,  // As excess_cost() counts them.
   kReadingCount,
   kDefectExcess,  // The most by which a defect exceeds its tolerance.
   kLargestPull,   // Of a constraint's multiplier, in units of its scale.
   kErrorGrowth,   // As Riccati::error_growth(); infinite if a pivot is not positive.
   kLeastArrivalPivot,
+  kSlackGrowth,  // The product of all slacks over that before the step. The others start at zero.
   kBackwardTotals
 };
 enum ForwardRow : int {
@@ -76,12 +77,12 @@ class StageKernels {
  public:
   enum Sweep : int { kBackward, kForward, kCovariance, kSweeps };
 
-  // What one call reads. The sample's inputs and time serve all lanes.
+  // What a call reads, for one tile. The sample's inputs and time serve all lanes.
   struct Arguments {
-    ConstRows own;
-    ConstRows before;  // The stage before it.
-    ConstRows totals;
-    ConstRows window;
+    const double* own = nullptr;
+    const double* before = nullptr;  // The stage before it.
+    const double* totals = nullptr;
+    const double* window = nullptr;
     Conditions at;
     double spread = 0;  // TransitionLaw::spread() of the interval before it.
   };
@@ -97,16 +98,31 @@ class StageKernels {
   const ScalarCost& free_cost(bool first, int term) const;
 
   // Sets the stage's own rows of this sweep, and the totals.
-  void sweep(Sweep sweep, bool first, int count, const Arguments& from, Rows own, Rows totals);
+  void sweep(Sweep sweep, bool first, const Arguments& from, double* own, double* totals) {
+    const int row = sweep == kBackward  ? layout_.factors
+                    : sweep == kForward ? layout_.step
+                                        : layout_.root;
+    call(sweeps_[first ? 0 : 1][sweep], from, own + row * kTile, totals);
+  }
   // The smoothing update, for the second stage after a backward sweep without the barrier and one
   // for the covariance. Gives the arrival's components, its mean and its root.
-  void find_arrival(int count, const Arguments& from, Rows arrival);
+  void find_arrival(const Arguments& from, double* arrival) {
+    call(arrival_, from, arrival, nullptr);
+  }
 
  private:
   class Writer;
 
   void lay_out();
-  void call(Kernel& kernel, int count, const Arguments& from, Rows own, Rows totals);
+  void call(Kernel& kernel, const Arguments& from, double* own, double* totals) {
+    settings_.front() = from.spread;
+    const auto tile = [](const double* rows) { return ConstRows(rows, kTile); };
+    kernel(kTile,
+           {tile(from.own), tile(from.before), tile(from.totals), tile(from.window),
+            tile(from.own + layout_.readings * kTile), from.at.inputs, ConstRows(from.at.time),
+            ConstRows(model_.model().constants.data()), ConstRows(settings_.data())},
+           {{own, kTile}, {totals, kTile}});
+  }
 
   const WindowModel& model_;
   StageLayout layout_;
