@@ -59,7 +59,8 @@ class WrittenLanes final : public LaneFilter {
     arguments_[kMeasurements] = records.measurements.from(step * rows_.outputs, 0);
     if (step > 0 && transition_)
       integrate(records.lanes, records.length_before(step, 0, model_->dt));
-    (step == 0 ? first_ : step_)(records.lanes, arguments_.data(), &results);
+    (step == 0 ? first_ : step_)(transition_ ? records.lanes : kRunLanes, arguments_.data(),
+                                 &results);
   }
 
  private:
@@ -67,10 +68,10 @@ class WrittenLanes final : public LaneFilter {
     std::vector<KernelInput> inputs;
     inputs.reserve(kFirstUnwrittenGroup);
     for (int group = 0; group < kFirstUnwrittenGroup; ++group)
-      inputs.push_back({group, group != kLast && group != kMoved && group != kMeasurements,
-                        group == kLast || group == kMeasurements ? kRunLanes : 0});
-    first_ = Kernel(filter_.graph(), inputs, {KernelOutput::dense(first_rows_, kRunLanes)});
-    step_ = Kernel(filter_.graph(), inputs, {KernelOutput::dense(step_rows_, kRunLanes)});
+      inputs.push_back({group, group != kLast && group != kMoved && group != kMeasurements});
+    const int fixed_lanes = point_count_ == 0 ? kRunLanes : 0;
+    first_ = Kernel(filter_.graph(), inputs, {KernelOutput::dense(first_rows_)}, fixed_lanes);
+    step_ = Kernel(filter_.graph(), inputs, {KernelOutput::dense(step_rows_)}, fixed_lanes);
     arguments_[kSettings].data = settings_.data();
     arguments_[kConstants].data = model_->constants.data();
     if (point_count_ == 0) return;

@@ -52,7 +52,8 @@ std::string literal(double number) {
 
 class Writer {
  public:
-  explicit Writer(const Tape& tape) : tape_(tape), slot_(tape.instructions.size(), -1) {
+  Writer(const Tape& tape, int fixed_lanes)
+      : tape_(tape), fixed_lanes_(fixed_lanes), slot_(tape.instructions.size(), -1) {
     cut();
     for (std::size_t i = 0; i < tape.instructions.size(); ++i) {
       const Tape::Instruction& instruction = tape.instructions[i];
@@ -77,6 +78,7 @@ class Writer {
     }
     text +=
         "void hindsight_kernel(long lanes, const Rows* in, const Rows* out, double* scratch) {\n";
+    if (fixed_lanes_ > 0) text += fmt::format("lanes = {};\n", fixed_lanes_);
     for (const Tape::Clear& clear : tape_.clears) {
       text += fmt::format(
           "if (out[{0}].stride == lanes) __builtin_memset(out[{0}].data, 0, {1}L * lanes * 8);\n"
@@ -112,7 +114,8 @@ class Writer {
   std::size_t length() const { return tape_.instructions.size() + tape_.stores.size(); }
 
   bool repays_overlap() const {
-    return length() >= kShortestOverlapping && length() <= kLongestVectorised &&
+    return fixed_lanes_ == 0 && length() >= kShortestOverlapping &&
+           length() <= kLongestVectorised &&
            std::ranges::none_of(tape_.instructions, [](const Tape::Instruction& one) {
              return one.op >= Op::kFirstSpecial;
            });
@@ -145,7 +148,9 @@ class Writer {
   std::string body(int part) {
     pointers_.clear();
     defined_.clear();
-    before_.clear();
+    before_ = fixed_lanes_ > 0 && fixed_lanes_ <= kBlock
+                  ? fmt::format("first = 0; count = {};\n", fixed_lanes_)
+                  : "";
     loop_.clear();
     for (; next_ < std::ssize(tape_.instructions) && part_[next_] == part; ++next_) {
       if (operation(tape_.instructions[next_].op).arity > 0) compute(next_);
@@ -163,9 +168,9 @@ class Writer {
     const std::string name = side + std::to_string(argument);
     if (pointers_.insert(name).second) {
       const std::string rows = fmt::format("{}[{}]", side, argument);
-      const auto stride = (side == "in" ? tape_.input_strides : tape_.output_strides)[argument];
-      before_ += fmt::format("double* {0} = {1}.data; const long {0}s = {2};\n", name, rows,
-                             stride > 0 ? std::to_string(stride) : rows + ".stride");
+      before_ += fmt::format(
+          "double* {0} = {1}.data; const long {0}s = {2};\n", name, rows,
+          fixed_lanes_ > 0 && !shared ? std::to_string(fixed_lanes_) : rows + ".stride");
     }
     return fmt::format("{0}[{1}L * {0}s{2}]", name, row, shared ? "" : " + first + l");
   }
@@ -210,6 +215,7 @@ class Writer {
   }
 
   const Tape& tape_;
+  int fixed_lanes_;
   std::vector<int> part_;  // Of each instruction, and last of all the final part.
   std::vector<int> store_part_;
   std::vector<int> slot_;
@@ -225,6 +231,6 @@ class Writer {
 
 }  // namespace
 
-CSource write_c(const Tape& tape) { return Writer(tape).write(); }
+CSource write_c(const Tape& tape, int fixed_lanes) { return Writer(tape, fixed_lanes).write(); }
 
 }  // namespace hindsight

@@ -26,8 +26,8 @@ void execute(const Tape::Instruction& instruction, const ConstRows* inputs, int 
 
 }  // namespace
 
-KernelOutput KernelOutput::dense(std::span<const Expr> values, std::ptrdiff_t stride) {
-  KernelOutput output{std::ssize(values), {}, stride};
+KernelOutput KernelOutput::dense(std::span<const Expr> values) {
+  KernelOutput output{std::ssize(values), {}};
   for (std::ptrdiff_t row = 0; row < output.rows; ++row) {
     if (values[row] != Graph::kZero) output.entries.push_back({row, values[row]});
   }
@@ -35,7 +35,7 @@ KernelOutput KernelOutput::dense(std::span<const Expr> values, std::ptrdiff_t st
 }
 
 Kernel::Kernel(const Graph& graph, const std::vector<KernelInput>& inputs,
-               const std::vector<KernelOutput>& outputs)
+               const std::vector<KernelOutput>& outputs, int fixed_lanes)
     : tape_(std::make_shared<const Tape>(graph, inputs, outputs)) {
   if (tape_->stores.empty()) return;  // Not worth a compiler.
   checks_range_ = tape_->range_check >= 0;
@@ -43,7 +43,7 @@ Kernel::Kernel(const Graph& graph, const std::vector<KernelInput>& inputs,
     checked_outputs_.resize(outputs.size() + 1);
     wide_values_.resize(tape_->instructions.size());
   }
-  const CSource source = write_c(*tape_);
+  const CSource source = write_c(*tape_, fixed_lanes);
   compiled_ = reinterpret_cast<Function>(load_compiled(source.text));
   scratch_.resize(is_compiled() ? source.scratch_size
                                 : tape_->instructions.size() * kInterpretedLanes);

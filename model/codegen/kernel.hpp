@@ -18,8 +18,6 @@ namespace hindsight {
 struct KernelInput {
   int group = 0;
   bool shared = false;  // Lane 0 serves every lane.
-  // If every call gives this one. Compiled code then needs no register for each row.
-  std::ptrdiff_t stride = 0;
 };
 
 // One result of a kernel. Rows without an entry are zero.
@@ -30,9 +28,8 @@ struct KernelOutput {
   };
   std::ptrdiff_t rows = 0;
   std::vector<Entry> entries;
-  std::ptrdiff_t stride = 0;  // As for an input.
 
-  static KernelOutput dense(std::span<const Expr> values, std::ptrdiff_t stride = 0);
+  static KernelOutput dense(std::span<const Expr> values);
 };
 
 struct Tape;
@@ -41,8 +38,10 @@ class Kernel {
  public:
   Kernel() = default;
   // Compiles, or loads what the cache holds. Outputs must not overlap inputs when it runs.
+  // `fixed_lanes` promises that every call has so many, and that as the stride of all that is not
+  // shared. The code then needs no address for each row, and a short call takes half the time.
   Kernel(const Graph& graph, const std::vector<KernelInput>& inputs,
-         const std::vector<KernelOutput>& outputs);
+         const std::vector<KernelOutput>& outputs, int fixed_lanes = 0);
 
   void operator()(int count, std::initializer_list<ConstRows> inputs,
                   std::initializer_list<Rows> outputs) {

@@ -96,10 +96,8 @@ int add_range_check(Tape& tape) {
 Tape::Tape(const Graph& graph, const std::vector<KernelInput>& inputs,
            const std::vector<KernelOutput>& outputs) {
   Recorder recorder(graph, inputs, *this);
-  for (const KernelInput& input : inputs) input_strides.push_back(input.stride);
   for (int index = 0; index < std::ssize(outputs); ++index) {
     const KernelOutput& output = outputs[index];
-    output_strides.push_back(output.stride);
     for (const KernelOutput::Entry& entry : output.entries) {
       stores.push_back({index, entry.row, recorder.record(entry.value)});
     }
@@ -115,7 +113,6 @@ Tape::Tape(const Graph& graph, const std::vector<KernelInput>& inputs,
   }
   if (const int check = add_range_check(*this); check >= 0) {
     range_check = static_cast<int>(outputs.size());
-    output_strides.push_back(0);
     stores.push_back({range_check, 0, check});
   }
   std::stable_sort(stores.begin(), stores.end(),

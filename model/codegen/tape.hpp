@@ -30,9 +30,6 @@ struct Tape {
   std::vector<Instruction> instructions;
   std::vector<Store> stores;  // In the order of their instructions.
   std::vector<Clear> clears;  // Large sparse outputs, which are zeroed first.
-  // Of each argument and output, or zero where the call gives it.
-  std::vector<std::ptrdiff_t> input_strides;
-  std::vector<std::ptrdiff_t> output_strides;
   // If there is an Op::kExtreme, one more output, which is not zero in a lane that left the range.
   int range_check = -1;
 };

@@ -436,17 +436,18 @@ StageKernels::StageKernels(const WindowModel& model) : model_(model) {
   WrittenFilter filter(model.model(), nullptr);
   const auto compile = [&](const Writer::Results& results) {
     return Kernel(filter.graph(),
-                  {{kOwn, false, kTile},
-                   {kBefore, false, kTile},
-                   {kTotals, false, kTile},
-                   {kWindow, false, kTile},
-                   {kMeasurements, false, kTile},
+                  {{kOwn},
+                   {kBefore},
+                   {kTotals},
+                   {kWindow},
+                   {kMeasurements},
                    {kInputs, true},
                    {kTime, true},
                    {kConstants, true},
                    {kSettings, true}},
-                  {KernelOutput::dense(expressions(results.own), kTile),
-                   KernelOutput::dense(expressions(results.totals), kTile)});
+                  {KernelOutput::dense(expressions(results.own)),
+                   KernelOutput::dense(expressions(results.totals))},
+                  kTile);
   };
   for (const int kind : {0, 1}) {
     Writer writer(*this, filter, kind == 0);
