@@ -12,6 +12,6 @@ struct CSource {
   std::size_t scratch_size = 0;  // Doubles that the function needs as its last argument.
 };
 
-CSource write_c(const Tape& tape, int fixed_lanes);
+CSource write_c(const Tape& tape, int fixed_lanes = 0);
 
 }  // namespace hindsight
