@@ -24,6 +24,16 @@ int in_whole_vectors(const LaneSet& lanes) {
   return (static_cast<int>(lanes.size()) + kTile - 1) / kTile * kTile;
 }
 
+// Whether each of these first rows is just the component in its place.
+bool begins_with_components(const RandomVector& noise, int rows) {
+  if (rows > std::ssize(noise.components()) || (rows > 0 && !noise.is_independent())) return false;
+  for (int row = 0; row < rows; ++row) {
+    const auto [index, weight] = noise.components()[row].loading.front();
+    if (index != row || weight != 1 || noise.offset()[row] != 0) return false;
+  }
+  return true;
+}
+
 // A share of zero leaves a value as it is, whatever its step.
 [[gnu::flatten]] HINDSIGHT_VECTORIZED void take_shares(const StageLayout& rows,
                                                        const double* primal, const double* dual,
@@ -53,6 +63,8 @@ LaneWindows::LaneWindows(const WindowModel& model, StageKernels& kernels, int ho
       horizon_(horizon),
       transition_(model.model(), {1, lanes, false, kFewestRunLanes}, Fidelity::kMoments),
       drifts_(transition_.noise().centre()),
+      are_disturbances_free_(
+          begins_with_components(transition_.noise(), transition_.inner_count())),
       runs_(lanes),
       lengths_(horizon),
       spreads_(horizon),
@@ -238,7 +250,8 @@ void LaneWindows::copy(LaneWindows& from, int from_lane, int lane) {
 }
 
 ConstRows LaneWindows::noise_of(int count, ConstRows free) {
-  if (transition_.inner_count() > 0) transition_.noise().compose(count, free, noise_);
+  if (are_disturbances_free_) return free;
+  transition_.noise().compose(count, free, noise_);
   return noise_;
 }
 

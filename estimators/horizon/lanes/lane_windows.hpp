@@ -82,6 +82,7 @@ class LaneWindows {
   TransitionLaw transition_;
   std::optional<TransitionLaw> curved_;  // Many models never need it.
   std::vector<double> drifts_;  // What the noise adds to each variable in one dt, at its mean.
+  bool are_disturbances_free_;
   const LaneRecords* records_ = nullptr;
   int first_step_ = 0;
   int first_slot_ = 0;
