@@ -59,6 +59,8 @@ class OptimaCount {
 
   // Two optima are common, and the first few starts find both. A third suggests many.
   bool suggests_many() const { return costs_.size() > 2; }
+  // The same, if each start that failed stands for another.
+  bool may_be_many() const { return std::ssize(costs_) + failures_ > 2; }
   // Whether another optimum is unlikely to exist, by the Bayesian stopping rule of Boender and
   // Rinnooy Kan (1987).
   bool is_complete() const;

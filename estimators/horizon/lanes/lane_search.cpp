@@ -75,7 +75,7 @@ int LaneSearch::choose(int first, int end, LaneRun& run) const {
     best = &summary;
     chosen = trial;
   }
-  run.is_given_up |= optima.suggests_many();
+  run.is_given_up |= optima.may_be_many();
   for (int trial = first; trial < end; ++trial)
     run.is_given_up |= solver_.solution(trial).summary.cost < best->cost - kLeastGain;
   return run.is_given_up ? -1 : chosen;

@@ -28,8 +28,8 @@ class LaneSearch {
   LaneSearch(WindowModel& model, StageKernels& kernels, const Settings& settings);
 
   // Gives each of these runs the best solution that its starts find. A run is given up if they
-  // suggest many optima, or if one that was not solved might be the best. The windows must have
-  // been swept for the covariance, and stay so.
+  // leave room for many optima, or if one that was not solved might be the best. The windows must
+  // have been swept for the covariance, and stay so.
   void explore(const LaneRecords& records, const LaneSet& lanes, const Effort& effort,
                LaneWindows& windows, std::vector<LaneRun>& runs);
 

@@ -25,6 +25,7 @@ LaneSolver::LaneSolver(LaneWindows& windows, Hessian hessian)
       hessian_(hessian),
       progress_(windows.lanes()),
       solutions_(windows.lanes()),
+      guard_weights_(windows.variables(), windows.lanes()),
       primal_(windows.lanes()),
       dual_(windows.lanes()) {}
 
@@ -65,9 +66,31 @@ void LaneSolver::iterate(const Effort& effort) {
 }
 
 // Without the barrier.
-double LaneSolver::merit(int lane, const Tiles& work) const {
-  return windows_.backward_totals()(kCost, lane) + work(kMeritWork, lane) +
-         defect_penalty(solutions_[lane].summary.iterations) * work(kMeritAbsoluteWork, lane);
+double LaneSolver::merit(int lane, const Tiles& work) {
+  double sum = windows_.backward_totals()(kCost, lane) + work(kMeritWork, lane) +
+               defect_penalty(solutions_[lane].summary.iterations) * work(kMeritAbsoluteWork, lane);
+  for (int index = 0; progress_[lane].is_guarded && index < windows_.stages(); ++index) {
+    const Rows defects = windows_.stage(index, lane).from(windows_.layout().defects, 0);
+    for (int i = 0; i < windows_.variables(); ++i)
+      sum += guard_weights_(i, lane) * std::abs(*defects[i]);
+  }
+  return sum;
+}
+
+bool LaneSolver::guard_against_runaway(int lane) {
+  Progress& own = progress_[lane];
+  if (!own.has_grown && own.step.length < std::max(own.last_length, kRunawayLength)) return false;
+  for (int i = 0; i < windows_.variables(); ++i) {
+    double largest = 0;
+    for (int index = 0; index < windows_.stages(); ++index) {
+      largest = std::max(largest, std::abs(*windows_.stage(
+                                      index, lane)[windows_.layout().defect_multipliers + i]));
+    }
+    double& weight = guard_weights_(i, lane);
+    weight = own.has_grown ? std::max(largest, (weight + largest) / 2) : largest;
+  }
+  own.has_grown = true;
+  return own.step.length > kRunawayLength;
 }
 
 bool LaneSolver::choose_step(int lane, const Effort& effort) {
@@ -100,8 +123,8 @@ bool LaneSolver::choose_step(int lane, const Effort& effort) {
     windows_.centre(lane, mu = raised);
     return true;
   }
-  own.has_grown |= step.length >= std::max(own.last_length, kRunawayLength);
-  if (own.has_grown) own.share = std::min(own.share, trusted_share(step, own.last_taken));
+  own.is_guarded = guard_against_runaway(lane);
+  if (own.is_guarded) own.share = std::min(own.share, trusted_share(step, own.last_taken));
   own.mu = mu;
   if (step.length > (summary.iterations == 1 ? kUncheckedFirst : kUnchecked))
     own.start = merit(lane, totals);

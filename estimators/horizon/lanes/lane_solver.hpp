@@ -35,6 +35,7 @@ class LaneSolver {
     double last_length = HUGE_VAL;
     double last_taken = 0;
     bool has_grown = false;
+    bool is_guarded = false;
     double comparable_length = HUGE_VAL;  // See calls_for_exact_hessian().
     bool exact_hessian = false;
     int raises = 0;
@@ -48,7 +49,9 @@ class LaneSolver {
   };
 
   void iterate(const Effort& effort);
-  double merit(int lane, const Tiles& work) const;
+  double merit(int lane, const Tiles& work);
+  // As InteriorPoint's.
+  bool guard_against_runaway(int lane);
   // Returns whether the lane has a point to try.
   bool choose_step(int lane, const Effort& effort);
   void accept_solution(int lane);
@@ -65,6 +68,7 @@ class LaneSolver {
   std::span<const KnownOptimum* const> known_;
   std::vector<Progress> progress_;
   std::vector<LaneSolution> solutions_;
+  Tiles guard_weights_;
   LaneSet working_;
   LaneSet trying_;
   LaneSet solved_;

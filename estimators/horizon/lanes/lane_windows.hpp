@@ -20,6 +20,8 @@ class LaneWindows {
   LaneWindows(const WindowModel& model, StageKernels& kernels, int horizon, int lanes);
 
   int lanes() const { return static_cast<int>(runs_.size()); }
+  const StageLayout& layout() const { return rows_; }
+  int variables() const { return size_; }
   int first_step() const { return first_step_; }
   int stages() const { return stages_; }
   bool is_continuous() const { return model_.model().continuous; }

@@ -113,7 +113,7 @@ class StageKernels::Writer {
   Results forward() {
     Symbols totals = filter_.variables(kTotals, kForwardTotals);
     const CostToGo to_go = CostToGo::unpack(size_, own_, rows_.factors);
-    const int defects = rows_.factors + size_ + triangle(size_);
+    const int defects = rows_.defects;
     const Symbols unknowns = substitute_back(defects + size_);
     Symbols step(rows_.step, zero_);
     for (int j = 0; j < free_count_; ++j) {
@@ -494,8 +494,9 @@ void StageKernels::lay_out() {
   rows.curvature = rows.slopes + size * arguments;
   rows.readings = rows.curvature + arguments * arguments;
   rows.factors = rows.readings + model_.model().output_count();
-  rows.root = rows.factors + 2 * size + triangle(size) +
-              std::max(triangle(size), triangle(size + noises) - triangle(size));
+  rows.defects = rows.factors + size + triangle(size);
+  rows.root =
+      rows.defects + size + std::max(triangle(size), triangle(size + noises) - triangle(size));
   rows.count = rows.root + triangle(size);
   carried_count_ = kBackwardTotals + 2 * size + triangle(size);
 }

@@ -30,6 +30,7 @@ struct StageLayout {
   int curvature = 0;  // Of G, weighted by those multipliers.
   int readings = 0;
   int factors = 0;  // What the backward sweep leaves. It begins with the slope of the cost to go.
+  int defects = 0;  // Among those.
   int root = 0;     // Of the state's covariance, given the readings up to its own.
   int count = 0;
 };
