@@ -21,8 +21,8 @@ struct LaneDesigns {
   bool has_gaps = false;
 };
 
-// Records side by side, with the rows of one step after another. The measurements, and a filter's
-// results, have the stride kRunLanes.
+// Records side by side, with the rows of one step after another. The measurements, the truth and a
+// filter's results, have the stride kRunLanes.
 struct LaneRecords {
   int lanes = 0;  // A multiple of kFewestRunLanes.
   int steps = 0;  // Of the longest. A shorter one goes on at its last time, without readings.

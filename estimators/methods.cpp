@@ -36,7 +36,7 @@ constexpr LaneForm kKalmanLanes = {
     [](const ModelPtr& model, const Options& options, const LaneDesigns& designs) {
       return make_kalman_lanes(model, unscented ? &options : nullptr, designs);
     },
-    0.04};
+    0.02};
 constexpr LaneForm kMheLanes = {has_mhe_lanes, make_mhe_lanes, 0.25};
 
 struct Method {

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "analysis/scores/bets.hpp"
+#include "numerics/dense/packs.hpp"
 #include "numerics/dense/products.hpp"
-#include "numerics/dense/reduction.hpp"
 #include "numerics/dense/vector_math.hpp"
 
 namespace hindsight {
@@ -108,19 +108,26 @@ HINDSIGHT_VECTORIZED void end_step(const double* log_likelihoods, const double* 
   }
 }
 
-HINDSIGHT_VECTORIZED double sum_of_chosen(const double* chosen, const double* values) {
-  return sum_of(kWidth, [=](int l) {
-    const double value = values[l];
-    return chosen[l] != 0 ? value : 0;
-  });
-}
-
-HINDSIGHT_VECTORIZED double sum_of_chosen_squares(const double* chosen, const double* means,
-                                                  const double* truth) {
-  return sum_of(kWidth, [=](int l) {
-    const double error = means[l] - truth[l];
-    return chosen[l] != 0 ? error * error : 0;
-  });
+// The sums over the chosen lanes: of each row of `values`, and of each variable's squared errors.
+[[gnu::flatten]] HINDSIGHT_VECTORIZED void sum_chosen(const double* chosen, int rows,
+                                                      const double* values, int size,
+                                                      const double* means, const double* truth,
+                                                      double* sums) {
+  const auto sum = [&](const auto& term) {
+    Pack total = Pack::all(0);
+#pragma GCC unroll 8
+    for (int l = 0; l < kWidth; l += Pack::kLanes)
+      total.v += Pack::load(chosen + l).v != 0 ? term(l).v : Pack::all(0).v;
+    return (total.v[0] + total.v[2]) + (total.v[1] + total.v[3]);
+  };
+  for (int row = 0; row < rows; ++row)
+    *sums++ = sum([&](int l) { return Pack::load(values + row * kWidth + l); });
+  for (int i = 0; i < size; ++i) {
+    *sums++ = sum([&](int l) {
+      const Pack error = Pack::load(means + i * kWidth + l) - Pack::load(truth + i * kWidth + l);
+      return error * error;
+    });
+  }
 }
 
 }  // namespace
@@ -156,7 +163,7 @@ void LaneScores::judge(int step, ConstRows results) {
     judge_variable(i,
                    {results.from(rows_.root(i, 0), 0), whitened_, results[i],
                     records_->truth[step * rows_.size + i], weights.data()},
-                   whitened_[i], own[kNees], own[kFirstMean + rows_.size + i], own[kFirstMean + i],
+                   whitened_[i], own[kNees], own[kFirstVariance + i], own[first_mean() + i],
                    sums_[kSums * i], sound_.data());
   }
   bet(results, own[kReadings]);
@@ -212,15 +219,17 @@ void LaneScores::score(int lane, RunScore& score) const {
 
 void LaneScores::add_over_time(const Lanes& runs_of_lanes, Scores& scores) const {
   Lanes chosen = runs_of_lanes;
-  double runs = sum_of_chosen(chosen.data(), chosen.data());
+  double runs = static_cast<double>(std::ranges::count(chosen, 1));
+  const int summed = kFirstVariance + scored_;
+  std::vector<double> sums(summed + scored_);
   for (int step = 0; runs > 0; ++step) {
-    const auto sum = [&](int row) { return sum_of_chosen(chosen.data(), cell(step, row)); };
-    scores.nees[step].add({sum(kNees), runs * scored_});
-    scores.nis[step].add({sum(kNis), sum(kReadings)});
+    sum_chosen(chosen.data(), summed, cell(step, 0), scored_, cell(step, first_mean()),
+               records_->truth[step * scored_], sums.data());
+    scores.nees[step].add({sums[kNees], runs * scored_});
+    scores.nis[step].add({sums[kNis], sums[kReadings]});
     for (int i = 0, at = step * scored_; i < scored_; ++i, ++at) {
-      scores.variances[at] += sum(kFirstMean + scored_ + i);
-      scores.squared_errors[at] +=
-          sum_of_chosen_squares(chosen.data(), cell(step, kFirstMean + i), records_->truth[at]);
+      scores.variances[at] += sums[kFirstVariance + i];
+      scores.squared_errors[at] += sums[summed + i];
     }
     if (step + 1 == rules_.steps) return;
     for (int l = 0; records_->per_lane && l < kWidth; ++l) {

@@ -13,7 +13,7 @@ class LaneScores {
   // `normal_noise`.
   LaneScores(const ScoreRules& rules, LaneRows rows, bool normal_noise);
   // That it keeps of each step.
-  static int kept_rows(int size) { return kFirstMean + 2 * size; }
+  static int kept_rows(int size) { return kFirstVariance + 2 * size; }
 
   // The records must stay as they are until their scores have been taken.
   void start(const LaneRecords& records);
@@ -27,16 +27,17 @@ class LaneScores {
   // Adds the lanes that are 1 in `runs_of_lanes` to the sums at each step.
   void add_over_time(const Lanes& runs_of_lanes, Scores& scores) const;
   double mean(int step, int variable, int lane) const {
-    return cell(step, kFirstMean + variable)[lane];
+    return cell(step, first_mean() + variable)[lane];
   }
   double sd(int step, int variable, int lane) const {
-    return std::sqrt(cell(step, kFirstMean + rows_.size + variable)[lane]);
+    return std::sqrt(cell(step, kFirstVariance + variable)[lane]);
   }
 
  private:
-  // The rows of a step: these, each variable's mean, and each one's variance.
-  enum Row : int { kNees, kNis, kReadings, kFirstMean };
+  // The rows of a step: these, each variable's variance, and each one's mean.
+  enum Row : int { kNees, kNis, kReadings, kFirstVariance };
 
+  int first_mean() const { return kFirstVariance + rows_.size; }
   const double* cell(int step, int row) const { return steps_[step * kept_rows(rows_.size) + row]; }
   void bet(ConstRows now, double* readings);
   bool is_wild(ConstRows now, double last_log_likelihood) const;

@@ -8,6 +8,7 @@
 #include <map>
 
 #include "numerics/dense/cholesky.hpp"
+#include "numerics/dense/lanewise.hpp"
 #include "numerics/dense/products.hpp"
 
 namespace hindsight {
@@ -262,7 +263,8 @@ void RandomVector::compose(int count, ConstRows components, Rows values) const {
   }
 }
 
-void RandomVector::sample(RandomStream& stream, int count, Rows values) const {
+template <class Draw>
+void RandomVector::assemble(int count, Rows values, const Draw& draw) const {
   const auto is_whole_row = [&](const Component& component) {
     return is_direct(component) && offset_[component.loading.front().index] == 0;
   };
@@ -278,12 +280,12 @@ void RandomVector::sample(RandomStream& stream, int count, Rows values) const {
   for (const Component& component : components_) {
     const int variable = component.loading.front().index;
     if (is_whole_row(component)) {
-      component.distribution->sample(stream, std::span(values[variable], count));
+      draw(*component.distribution, 0, std::span(values[variable], count));
       continue;
     }
     for (int first = 0; first < count; first += kChunk) {
       const int lanes = std::min(kChunk, count - first);
-      component.distribution->sample(stream, std::span(draws.data(), lanes));
+      draw(*component.distribution, first, std::span(draws.data(), lanes));
       for (const Term& term : component.loading) {
         double* const row = values[term.index] + first;
 #pragma omp simd
@@ -291,6 +293,22 @@ void RandomVector::sample(RandomStream& stream, int count, Rows values) const {
       }
     }
   }
+}
+
+void RandomVector::sample(RandomStream& stream, int count, Rows values) const {
+  assemble(count, values, [&](const Distribution& distribution, int, std::span<double> draws) {
+    distribution.sample(stream, draws);
+  });
+}
+
+void RandomVector::sample(LaneNormals& normals, Rows values) const {
+  const double* standard = nullptr;
+  assemble(LaneNormals::kDraws * normals.lanes(), values,
+           [&](const Distribution& normal, int first, std::span<double> draws) {
+             if (first == 0) standard = normals.next();
+             stretch_lanes(static_cast<int>(draws.size()), normal.mean(),
+                           std::sqrt(normal.variance()), standard + first, draws.data());
+           });
 }
 
 void RandomVector::add_log_densities(int count, ConstRows values, double* sums) const {

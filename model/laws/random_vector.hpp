@@ -59,9 +59,16 @@ class RandomVector {
   void compose(int count, ConstRows components, Rows values) const;
   // Neither allocates. The density is that of the components; exact relations are not checked.
   void sample(RandomStream& stream, int count, Rows values) const;
+  // For one that is normal: the draws of each stream that sample() would give, one draw after
+  // another.
+  void sample(LaneNormals& normals, Rows values) const;
   void add_log_densities(int count, ConstRows values, double* sums) const;
 
  private:
+  // Calls draw(distribution, first lane, values) for each component in turn.
+  template <class Draw>
+  void assemble(int count, Rows values, const Draw& draw) const;
+
   std::vector<double> offset_;
   std::vector<Component> components_;
   double log_jacobian_ = 0;

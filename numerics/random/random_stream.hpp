@@ -7,6 +7,9 @@
 #include <cstdint>
 #include <span>
 #include <string_view>
+#include <vector>
+
+#include "numerics/dense/rows.hpp"
 
 namespace hindsight {
 
@@ -42,6 +45,7 @@ class RandomStream {
   void normals(std::span<double> values) { fill(normals_, Kind::kNormal, values); }
 
  private:
+  friend class LaneNormals;
   enum class Kind : std::uint8_t { kUniform, kNormal };
   struct Supply {
     std::array<double, kBlock> values{};
@@ -60,6 +64,24 @@ class RandomStream {
   RandomKey key_;
   Supply uniforms_;
   Supply normals_;
+};
+
+// The normal draws of several streams side by side, to the last digit as each gives them in
+// requests of less than a block.
+class LaneNormals {
+ public:
+  static constexpr int kDraws = RandomStream::kBlock / 2;
+  static constexpr int kMultiple = 8;  // Of which the number of streams must be.
+
+  void restart(std::span<const RandomKey> keys);
+  int lanes() const { return static_cast<int>(keys_.size() / 3); }
+  // kDraws rows, one after the other.
+  const double* next();
+
+ private:
+  std::vector<std::uint64_t> keys_;  // The seeds, the runs and the purposes.
+  std::uint64_t requests_ = 0;
+  AlignedValues values_;
 };
 
 }  // namespace hindsight

@@ -12,8 +12,6 @@
 namespace hindsight {
 namespace {
 
-// Noise is drawn for this many steps at once, whatever the length of the run.
-constexpr int kNoiseBlock = 16;
 // From this run on, a unit of cheap runs holds at least a few lanes.
 constexpr std::int64_t kFirstRunInLanes = 512;
 constexpr std::int64_t kFirstRunInAllLanes = 4096;
@@ -46,15 +44,6 @@ HINDSIGHT_VECTORIZED void keep_lanes(int count, const double* values, double* ke
   }
 }
 
-// Of a block of noise, the draws for one step, each in the lane of its run.
-ConstRows noise_of_step(const Batch& block, int step, int lanes, Batch& room) {
-  if (lanes == 1) return block.from(0, step % kNoiseBlock);
-  for (std::ptrdiff_t row = 0; row < block.rows(); ++row) {
-    gather(lanes, block[row] + step % kNoiseBlock, kNoiseBlock, room[row]);
-  }
-  return room;
-}
-
 }  // namespace
 
 Plant::Plant(const SimulateSpec& spec, std::uint64_t seed, bool noisy, std::span<const Record> data)
@@ -72,10 +61,8 @@ Plant::Plant(const SimulateSpec& spec, std::uint64_t seed, bool noisy, std::span
                   noisy ? Fidelity::kExact : Fidelity::kMoments),
       observed_(model_, model_.derived, {.lanes = lanes_}),
       violation_check_(model_),
-      streams_(lanes_),
-      process_noise_(transition_.noise().size(), kNoiseBlock * lanes_),
-      measurement_noise_(model_.output_count(), kNoiseBlock * lanes_),
-      step_noise_(std::max(process_noise_.rows(), measurement_noise_.rows()), lanes_),
+      process_noise_(transition_.noise(), noisy, lanes_),
+      measurement_noise_(observed_.sources(), noisy, lanes_),
       state_(model_.size(), lanes_),
       next_(model_.size(), lanes_),
       values_(model_.output_count() + std::ssize(model_.derived), lanes_) {
@@ -131,45 +118,45 @@ const Record& Plant::record() {
 }
 
 void Plant::simulate_lanes() {
-  for (int lane = 0; lane < count_; ++lane) start_lane(lane);
+  start_lanes();
   const int steps = record_.steps();
   for (int step = 0; step < steps; ++step) {
-    if (step % kNoiseBlock == 0) draw_noise();
     observe(step);
     if (std::find(zeros_.begin(), zeros_.begin() + count_, 0) == zeros_.begin() + count_) break;
     if (step + 1 < steps) advance(step);
   }
 }
 
-void Plant::start_lane(int lane) {
-  const auto run = static_cast<std::uint64_t>(first_ + lane);
-  const RandomKey key = RandomKey{seed_, run}.for_purpose("plant");
-  RandomStream prior(key.for_purpose("prior"));
-  streams_[lane].process.restart(key.for_purpose("process"));
-  streams_[lane].measurement.restart(key.for_purpose("measurement"));
+void Plant::start_lanes() {
   const Sample first = record_.sample(0);
-  const Rows state = state_.from(0, lane);
   prior_.select(first.time, first.inputs, {});
-  draw(prior_.sources(), prior, 1, state);
+  // A purpose is the same in every run.
+  const RandomKey plant = RandomKey{seed_}.for_purpose("plant");
+  std::array<RandomKey, kRunLanes> keys;
+  const auto keys_for = [&](std::string_view purpose) {
+    keys.fill(plant.for_purpose(purpose));
+    for (int lane = 0; lane < count_; ++lane) keys[lane].run = first_ + lane;
+    return std::span(keys).first(count_);
+  };
+  process_noise_.restart(keys_for("process"));
+  measurement_noise_.restart(keys_for("measurement"));
+  keys_for("prior");
+  for (int lane = 0; lane < count_; ++lane) {
+    draw_initial_state(keys[lane], state_.from(0, lane));
+    zeros_[lane] = violations_[lane] = 0;
+  }
+}
+
+void Plant::draw_initial_state(const RandomKey& key, Rows state) {
+  if (!noisy_) {
+    copy_rows(model_.size(), 1, ConstRows(prior_.sources().centre().data()), state);
+  } else if (std::ssize(initial_) < model_.size()) {
+    RandomStream stream(key);
+    prior_.sources().sample(stream, 1, state);
+  }
   for (const auto& [variable, value] : initial_) *state[variable] = value;
   signals_.variables.apply(first_signal_, state);
   prior_.transport(1, state, state);
-  zeros_[lane] = violations_[lane] = 0;
-}
-
-void Plant::draw(const RandomVector& sources, RandomStream& stream, int count, Rows values) const {
-  if (noisy_) return sources.sample(stream, count, values);
-  const std::vector<double> centre = sources.centre();
-  for (int row = 0; row < sources.size(); ++row) std::fill_n(values[row], count, centre[row]);
-}
-
-void Plant::draw_noise() {
-  for (int lane = 0; lane < count_; ++lane) {
-    const int first = lane * kNoiseBlock;
-    draw(transition_.noise(), streams_[lane].process, kNoiseBlock, process_noise_.from(0, first));
-    draw(observed_.sources(), streams_[lane].measurement, kNoiseBlock,
-         measurement_noise_.from(0, first));
-  }
 }
 
 void Plant::observe(int step) {
@@ -181,8 +168,7 @@ void Plant::observe(int step) {
   }
   const Sample sample = record_.sample(step);
   const Conditions at = {ConstRows(sample.inputs.data()), &sample.time};
-  observed_.evaluate(count_, state_, noise_of_step(measurement_noise_, step, count_, step_noise_),
-                     at, values_);
+  observed_.evaluate(count_, state_, measurement_noise_.next(), at, values_);
 
   const int size = model_.size();
   const int outputs = model_.output_count();
@@ -208,8 +194,7 @@ void Plant::advance(int step) {
   const Sample sample = record_.sample(step);
   const double length = designs_.interval_after(record_, step);
   const Intervals over = {{ConstRows(sample.inputs.data()), &sample.time}, &length};
-  transition_.advance(count_, state_, noise_of_step(process_noise_, step, count_, step_noise_),
-                      over, next_);
+  transition_.advance(count_, state_, process_noise_.next(), over, next_);
   std::swap(state_, next_);
 }
 

@@ -15,6 +15,7 @@
 #include "model/laws/prior_law.hpp"
 #include "model/record.hpp"
 #include "src/engine/designs.hpp"
+#include "src/engine/plant_noise.hpp"
 #include "src/engine/signals.hpp"
 #include "src/engine/violation_check.hpp"
 
@@ -43,16 +44,10 @@ class Plant {
   std::size_t design_count() const { return designs_.size(); }
 
  private:
-  struct Streams {
-    RandomStream process;
-    RandomStream measurement;
-  };
-
   void use_design(std::size_t experiment);
   void simulate_lanes();
-  void start_lane(int lane);
-  void draw(const RandomVector& sources, RandomStream& stream, int count, Rows values) const;
-  void draw_noise();
+  void start_lanes();
+  void draw_initial_state(const RandomKey& key, Rows state);
   void observe(int step);
   void advance(int step);
 
@@ -80,11 +75,8 @@ class Plant {
   TransitionLaw transition_;
   MeasurementDraws observed_;  // The measurements, then the derived quantities.
   ViolationCheck violation_check_;
-  std::vector<Streams> streams_;
-  // A block of steps for each lane in turn, and room for those of one step.
-  Batch process_noise_;
-  Batch measurement_noise_;
-  Batch step_noise_;
+  PlantNoise process_noise_;
+  PlantNoise measurement_noise_;
   Batch state_;
   Batch next_;
   Batch values_;

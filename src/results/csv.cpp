@@ -1,5 +1,6 @@
 #include "src/results/csv.hpp"
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
@@ -10,7 +11,8 @@ namespace {
 template <class Number>
 void append(std::string& out, Number value) {
   std::array<char, 32> digits;
-  out.append(digits.data(), std::to_chars(digits.data(), digits.data() + digits.size(), value).ptr);
+  out.append(digits.data(), std::to_chars(digits.data(), digits.data() + digits.size(), value).ptr -
+                                digits.data());
 }
 
 }  // namespace
@@ -23,7 +25,9 @@ void CsvWriter::separate() {
 CsvWriter& CsvWriter::text(std::string_view text) {
   separate();
   // A semicolon or a tab separates cells in many a spreadsheet, and what follows it could be run.
-  const bool quoted = text.find_first_of(",;\t\"\r\n") != std::string_view::npos;
+  const bool quoted = std::ranges::any_of(text, [](char c) {
+    return c == ',' || c == ';' || c == '\t' || c == '"' || c == '\r' || c == '\n';
+  });
   if (quoted) out_ += '"';
   if (text.substr(0, 1).find_first_of("=+-@'\t\r") == 0) out_ += '\'';
   for (const char letter : text) {
@@ -44,7 +48,7 @@ CsvWriter& CsvWriter::names(const std::vector<std::string>& names,
 
 CsvWriter& CsvWriter::number(double value, std::string_view sign) {
   separate();
-  if (std::isfinite(value)) append(out_.append(sign), value);
+  if (std::isfinite(value)) append(sign.empty() ? out_ : out_.append(sign), value);
   return *this;
 }
 

@@ -60,8 +60,7 @@ std::vector<std::int64_t> LaneRunner::first_runs(const ResultLayout& layout) {
 }
 
 LaneRunner::LaneRunner(const EstimatorSpec& spec, const ResultLayout& layout, const RunGroup& group)
-    : spec_(spec),
-      seed_(layout.job.seed),
+    : key_(estimator_key(layout.job.seed, 0, spec.name)),
       group_(group),
       model_(std::make_shared<const Model>(spec.model)),
       is_simulated_(layout.job.simulate.has_value()),
@@ -103,10 +102,11 @@ int LaneRunner::choose_sound_runs() {
 
 void LaneRunner::select(std::int64_t first_run) {
   std::array<RandomKey, kRunLanes> keys;
+  keys.fill(key_);
   for (int lane = 0; lane < kRunLanes; ++lane) {
     const std::int64_t run = group_.run_in(lane);
     taken_[lane] = run >= first_run ? group_.taken()[lane] : 0;
-    keys[lane] = estimator_key(seed_, run, spec_.name);
+    keys[lane].run = run;
   }
   filter_->select(keys, taken_);
 }

@@ -36,8 +36,7 @@ class LaneRunner {
   int choose_sound_runs();
   void keep_if_worst(std::int64_t run, double error, WorstRun& worst) const;
 
-  const EstimatorSpec& spec_;
-  std::uint64_t seed_;
+  RandomKey key_;  // Of run 0.
   const RunGroup& group_;
   ModelPtr model_;
   bool is_simulated_;
