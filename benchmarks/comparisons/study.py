@@ -1,9 +1,7 @@
 """A whole EKF study against one written by hand in vector lanes"""
 
-import os
 import statistics
 import time
-from pathlib import Path
 
 from harness.bench import JOBS, ROOT, Bench, output_of
 from harness.table import Table, duration, number, spread, verdict
@@ -14,8 +12,7 @@ TARGET = 3  # The most that Hindsight may take, as a multiple.
 
 
 def run(bench: Bench) -> list[Table]:
-    """STUDY_BY_HAND may name another source that prints its seconds a step and the error of pA."""
-    source = Path(os.environ.get("STUDY_BY_HAND") or ROOT / "benchmarks/micro/reactor_study.cpp")
+    source = ROOT / "benchmarks/micro/reactor_study.cpp"
     program = str(bench.folder / "by_hand")
     output_of(["c++", *FLAGS.split(), str(source), "-lmvec", "-lm", "-o", program])
     settings = {"simulate.runs": RUNS, "model.constraints": []}

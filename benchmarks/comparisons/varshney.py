@@ -12,6 +12,6 @@ def run(bench: Bench) -> list[Table]:
         JOBS / "varshney.toml",
         [Peer("CasADi", "casadi_varshney", "Ipopt")],
         150,
-        {"output.runs": 2},
+        {"simulate.runs": 400, "output.runs": 2},
     )
     return [compare(bench, [work])]
