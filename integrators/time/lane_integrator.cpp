@@ -73,7 +73,7 @@ bool LaneIntegrator::run_scheme(Scheme& scheme, const LaneInterval& interval, Go
                                 double most_steps_left) {
   if (!begin(interval, goal)) return false;
   if (interval.length == 0) return true;
-  scheme.reset();
+  if (!keeps_pivots_ || &scheme != implicit_.get()) scheme.reset();
   // A record must take the steps that the tangents took.
   const bool with_tangents =
       goal == Goal::kTangents || (goal == Goal::kRecord && scheme.judges_tangents());

@@ -37,6 +37,12 @@ class LaneIntegrator {
   // Integrates until `watch` sees an event or the interval ends, and counts its attempts off
   // `budget`. Returns the share of the interval that it covered, or NaN; point() is then (x, z, d).
   double follow(const LaneInterval& interval, StepWatch& watch, int& budget);
+  // While it is on, an interval starts from the pivots of the one before it, which spares their
+  // search.
+  void keep_pivots(bool on) {
+    keeps_pivots_ = on;
+    implicit_->reset();
+  }
   const std::vector<double>& point() const { return point_; }
   std::int64_t attempts() const { return attempts_; }
 
@@ -56,6 +62,7 @@ class LaneIntegrator {
   int equations_;
   int columns_;
   std::int64_t attempts_ = 0;
+  bool keeps_pivots_ = false;
   SparseSystem system_;
   std::optional<AlgebraicSolver> algebraic_;
   std::unique_ptr<Scheme> explicit_;

@@ -9,11 +9,19 @@ LaneInterval lane_of(const FlowArguments& from, int lane, bool per_lane) {
 }
 
 SmoothFlow::SmoothFlow(const Model& model, const Needs& needs)
-    : per_lane_(needs.per_lane), single_(model, needs.order) {
+    : per_lane_(needs.per_lane),
+      one_trajectory_(needs.one_trajectory),
+      single_(model, needs.order) {
   if (model.algebraic_count() == 0) batch_.emplace(model, needs);
 }
 
 void SmoothFlow::integrate(int count, const FlowArguments& from, Rows next, Rows jacobian) {
+  single_.keep_pivots(one_trajectory_);
+  integrate_lanes(count, from, next, jacobian);
+  single_.keep_pivots(false);
+}
+
+void SmoothFlow::integrate_lanes(int count, const FlowArguments& from, Rows next, Rows jacobian) {
   const auto alone = [&](int lane, bool stiff) {
     single_.integrate(lane_of(from, lane, per_lane_), stiff, next.from(0, lane),
                       from_lane(jacobian, lane));
@@ -39,8 +47,10 @@ void SmoothFlow::integrate(int count, const FlowArguments& from, Rows next, Rows
 }
 
 void SmoothFlow::curvature(int count, const FlowArguments& from, ConstRows weights, Rows hessian) {
+  single_.keep_pivots(one_trajectory_);
   for (int lane = 0; lane < count; ++lane)
     single_.curvature(lane_of(from, lane, per_lane_), weights.from(0, lane), hessian.from(0, lane));
+  single_.keep_pivots(false);
 }
 
 }  // namespace hindsight

@@ -24,7 +24,10 @@ class SmoothFlow final : public Flow {
   LaneIntegrator& lane_integrator() { return single_; }
 
  private:
+  void integrate_lanes(int count, const FlowArguments& from, Rows next, Rows jacobian);
+
   bool per_lane_;
+  bool one_trajectory_;
   std::optional<BatchIntegrator> batch_;
   LaneIntegrator single_;
 };

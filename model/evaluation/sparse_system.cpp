@@ -1,17 +1,17 @@
 #include "model/evaluation/sparse_system.hpp"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
 #include "model/graph/derivative.hpp"
+#include "numerics/dense/products.hpp"
 #include "numerics/dense/vector_math.hpp"
 
 namespace hindsight {
 namespace {
 
 constexpr int kWeights = kFirstFreeGroup;
-constexpr int kPairs = 16;  // Of rows that are gathered for one pass over a Hessian.
+constexpr int kPairs = 64;  // Of rows that are gathered for one pass over a Hessian.
 
 KernelOutput split(const std::vector<Derivative>& entries, std::vector<Position>& pattern) {
   std::vector<Expr> values;
@@ -35,22 +35,6 @@ std::vector<Derivative> halve(Graph& graph, const std::vector<Derivative>& whole
       half.push_back({row, column, value});
   }
   return half;
-}
-
-// Adds u v' for each of the pairs of rows, four pairs at a time.
-HINDSIGHT_VECTORIZED
-void add_outer_products(int pairs, int count, ConstRows u, ConstRows v, double* sum) {
-  for (int j = 0; j < count; ++j) {
-    double* const row = sum + j * count;
-    for (int r = 0; r < pairs; r += 4) {
-      const std::array<const double*, 4> from = {v[r], v[r + 1], v[r + 2], v[r + 3]};
-      const std::array<double, 4> by = {u[r][j], u[r + 1][j], u[r + 2][j], u[r + 3][j]};
-#pragma omp simd
-      for (int l = 0; l < count; ++l) {
-        row[l] += by[0] * from[0][l] + by[1] * from[1][l] + by[2] * from[2][l] + by[3] * from[3][l];
-      }
-    }
-  }
 }
 
 }  // namespace
@@ -120,17 +104,15 @@ void SparseSystem::add_curvature(const double* point, const Known& known, const 
       {Rows{second_entries_.data(), 1}});
   for (std::size_t k = 0; k < second_pattern_.size();) {
     int pairs = 0;
-    for (; pairs < kPairs && (k < second_pattern_.size() || pairs % 4 != 0); ++pairs) {
-      std::fill_n(left_[pairs], count, 0.0);
+    for (; pairs < kPairs && k < second_pattern_.size(); ++pairs) {
       std::fill_n(right_[pairs], count, 0.0);
-      if (k == second_pattern_.size()) continue;
       const int row = second_pattern_[k].row;
       std::copy_n(tangents[row], count, left_[pairs]);
       for (; k < second_pattern_.size() && second_pattern_[k].row == row; ++k) {
         add_multiple(count, second_entries_[k], tangents[second_pattern_[k].column], right_[pairs]);
       }
     }
-    add_outer_products(pairs, count, left_, right_, half);
+    add_product({count, pairs, count}, 1, Strided::by_columns(left_), right_, {half, count});
   }
 }
 

@@ -19,6 +19,9 @@ struct Needs {
   // An integrator keeps counts that are multiples of this so, as lanes finish. Compilers round the
   // tail of a vector loop otherwise, and a lane's last digits would follow from its neighbours.
   int whole_vector = 1;
+  // The lanes of a call belong to one run, so an integrator may carry its pivots from one to the
+  // next.
+  bool one_trajectory = false;
 };
 
 // The known quantities of a call. See Needs::per_lane.

@@ -1,8 +1,10 @@
 #include "numerics/dense/products.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cstring>
 
+#include "numerics/dense/packs.hpp"
 #include "numerics/dense/vector_math.hpp"
 
 #ifdef __x86_64__
@@ -17,6 +19,8 @@ namespace {
 // A block of b of this size stays in the second-level cache.
 constexpr int kInnerBlock = 128;
 constexpr int kLaneBlock = 288;  // Whole tiles of any width.
+// With fewer, a copy of b is not used often enough to repay it.
+constexpr int kFewestRowsForPanel = 24;
 // Below this many multiplications a plain loop is the fastest.
 constexpr long kSmallProduct = 200;
 
@@ -103,6 +107,24 @@ template <int kVectors, int kWidth>
   add_block<3, 4>(shape, scale, a, b, c);
 }
 #endif
+
+constexpr int kWidestTile = 32;
+int widest_tile() {
+#ifdef __x86_64__
+  if (!__builtin_cpu_supports("avx512f")) return 12;
+#endif
+  return kWidestTile;
+}
+
+[[gnu::flatten]] HINDSIGHT_VECTORIZED void copy_panel(int rows, int lanes, ConstRows from,
+                                                      Rows to) {
+  for (int row = 0; row < rows; ++row) {
+    int lane = 0;
+    for (; lane + Pack::kLanes <= lanes; lane += Pack::kLanes)
+      Pack::load(from[row] + lane).store(to[row] + lane);
+    for (; lane < lanes; ++lane) to[row][lane] = from[row][lane];
+  }
+}
 
 void add_block_widest(Shape shape, double scale, Strided a, ConstRows b, Rows c) {
 #ifdef __x86_64__
@@ -200,11 +222,20 @@ void add_product(Shape shape, double scale, Strided a, ConstRows b, Rows c) {
     return add_block_widest(shape, scale, a, b, c);
   }
   [[maybe_unused]] const FlushSubnormals flush;
-  for (int lane = 0; lane < shape.lanes; lane += kLaneBlock) {
-    for (int k = 0; k < shape.inner; k += kInnerBlock) {
-      const Shape block = {shape.rows, std::min(kInnerBlock, shape.inner - k),
-                           std::min(kLaneBlock, shape.lanes - lane)};
-      add_block_widest(block, scale, a.from(0, k), b.from(k, lane), c.from(0, lane));
+  // A copy of one tile's lanes of b stays in the first-level cache, and straddles none of its
+  // lines.
+  const int width = widest_tile();
+  alignas(64) std::array<double, kInnerBlock * kWidestTile> panel;
+  for (int k = 0; k < shape.inner; k += kInnerBlock) {
+    const int inner = std::min(kInnerBlock, shape.inner - k);
+    for (int lane = 0; lane < shape.lanes; lane += width) {
+      const int lanes = std::min(width, shape.lanes - lane);
+      ConstRows part = b.from(k, lane);
+      if (shape.rows >= kFewestRowsForPanel) {
+        copy_panel(inner, lanes, part, {panel.data(), width});
+        part = ConstRows(panel.data(), width);
+      }
+      add_block_widest({shape.rows, inner, lanes}, scale, a.from(0, k), part, c.from(0, lane));
     }
   }
 }

@@ -82,13 +82,7 @@ void SquareRootSweep::push_forward(int count, int size, const double* rows, cons
     joint_[i][i] = std::sqrt(rows[i * size + i]);
     for (int j = i + 1; j < size; ++j) add_scaled(size, -rows[i * size + j], joint_[j], joint_[i]);
   }
-  for (int i = 0; i < layout_.variables; ++i) {
-    std::fill_n(array_[i], size, 0.0);
-    for (int j = 0; j < size; ++j) {
-      const double weight = map[i * size + j];
-      if (weight != 0) add_scaled(size, weight, joint_[j], array_[i]);
-    }
-  }
+  multiply({layout_.variables, size, size}, {map, size, 1}, joint_, array_);
 }
 
 void SquareRootSweep::report(const Window& window, const Linearization& equations, int stage,

@@ -5,7 +5,7 @@
 namespace hindsight::horizon {
 
 StageSteps::StageSteps(const Model& model, int lanes)
-    : law_(model, {2, lanes, true}),
+    : law_(model, {.order = 2, .lanes = lanes, .per_lane = true, .one_trajectory = true}),
       noise_sds_(model.size()),
       noise_(law_.noise().size(), lanes),
       next_(model.size(), lanes) {
