@@ -27,6 +27,8 @@
 namespace hindsight {
 namespace {
 
+// A matrix product with fewer entries waits for each of its sums.
+constexpr int kFewestInProduct = 16;
 // Relative to a measurement, the spread that is rounding error, and the difference at which exact
 // values disagree.
 constexpr double kRounding = 1e-13;
@@ -182,7 +184,11 @@ class EnsembleFilter final : public Filter {
     const MeasurementMoments::Surplus surplus = load_innovations();
     perturb();
     const Rows cross = system_.from(0, present + 1 + count_);
-    if (size_ <= count_) {
+    if (size_ <= count_ && size_ * present < kFewestInProduct) {
+      for (int row = 0; row < present; ++row) {
+        for (int i = 0; i < size_; ++i) cross[row][i] = dot(count_, images_[row], spare_[i]);
+      }
+    } else if (size_ <= count_) {
       const Rows transposed{scratch_.data(), size_};
       transpose(size_, count_, spare_, transposed);
       fill_rows(present, size_, 0, cross);

@@ -163,20 +163,22 @@ UnitResult Study::run_estimators(std::int64_t first, std::int64_t count, const P
     pulse(0);
     const bool in_lanes =
         std::ranges::any_of(first_in_lanes_, [&](std::int64_t own) { return run >= own; });
-    const std::int64_t end = in_lanes ? pass_in_lanes(run, first + count, result.tally) : run + 1;
+    const std::int64_t end =
+        in_lanes ? pass_in_lanes(run, first + count, result.tally, pulse) : run + 1;
     for (; run < end; ++run) add_estimator_run(run, in_lanes, result, pulse);
   }
   return result;
 }
 
-std::int64_t Study::pass_in_lanes(std::int64_t first, std::int64_t end, Tally& tally) {
+std::int64_t Study::pass_in_lanes(std::int64_t first, std::int64_t end, Tally& tally,
+                                  const Pulse& pulse) {
   if (!group_) group_ = std::make_unique<RunGroup>(layout_, plant_.get());
   end = group_->gather(first, end);
   for (std::size_t i = 0; i < runners_.size(); ++i) {
     if (end <= first_in_lanes_[i]) continue;
     if (!lane_runners_[i])
       lane_runners_[i] = std::make_unique<LaneRunner>(layout_.job.estimators[i], layout_, *group_);
-    lane_runners_[i]->pass(first_in_lanes_[i], tally.estimators[i]);
+    lane_runners_[i]->pass(first_in_lanes_[i], tally.estimators[i], [&] { pulse(0); });
   }
   return end;
 }

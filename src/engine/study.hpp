@@ -57,7 +57,8 @@ class Study {
   void build_runner(std::size_t index);
   Findings find(int index, std::int64_t run, const Record& record, TileSharing& tiles);
   // Takes a group of runs from `first`, up to `end` at most. Returns where it has stopped.
-  std::int64_t pass_in_lanes(std::int64_t first, std::int64_t end, Tally& tally);
+  std::int64_t pass_in_lanes(std::int64_t first, std::int64_t end, Tally& tally,
+                             const Pulse& pulse);
   void add_estimator_run(std::int64_t run, bool in_lanes, UnitResult& result, const Pulse& pulse);
   void run_one_by_one(std::int64_t run, Tally& tally, const Pulse& pulse);
   void step_through(const Record& record, const Pulse& pulse);

@@ -148,8 +148,7 @@ void LaneSolver::accept_solution(int lane) {
 bool LaneSolver::judge_trial(int lane, const Effort& effort) {
   Progress& own = progress_[lane];
   const Tiles& totals = windows_.backward_totals();
-  // A defect that is not finite shows in its excess.
-  const bool is_finite = std::isfinite(totals(kCost, lane) + totals(kDefectExcess, lane));
+  const bool is_finite = std::isfinite(totals(kCost, lane) + totals(kMeritAbsoluteWork, lane));
   const double rise = std::isnan(own.start)
                           ? NAN
                           : merit(lane, totals) - own.start -

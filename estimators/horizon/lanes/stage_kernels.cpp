@@ -17,8 +17,9 @@ enum StageGroup : int { kOwn = kFirstUnwrittenGroup, kBefore, kTotals, kWindow }
 using SymbolMatrix = std::vector<Symbols>;
 
 int triangle(int size) { return size * (size + 1) / 2; }
-Symbol larger(Symbol a, Symbol b) { return a.apply(Op::kMax, b.expr); }
-Symbol smaller(Symbol a, Symbol b) { return a.apply(Op::kMin, b.expr); }
+// One instruction each, since they may drop a NaN. That shows in a sum among the totals.
+Symbol larger(Symbol a, Symbol b) { return a.below(b).choose(b, a); }
+Symbol smaller(Symbol a, Symbol b) { return b.below(a).choose(b, a); }
 Symbol magnitude(Symbol value) { return value.apply(Op::kAbs); }
 
 void append(Symbols& to, const Symbols& more) { to.insert(to.end(), more.begin(), more.end()); }

@@ -15,6 +15,7 @@ namespace {
 
 constexpr std::int64_t kMostLaneRows = 300'000;  // Of all estimators. They take 77 MB.
 constexpr int kStretchRows = 64;                 // They take half of the smallest cache.
+constexpr double kPulseSeconds = 3e-4;  // As long as other ranks may have to wait for the root.
 
 bool can_score(const ResultLayout& layout) {
   const ScoreRules& rules = layout.rules;
@@ -111,7 +112,8 @@ void LaneRunner::select(std::int64_t first_run) {
   filter_->select(keys, taken_);
 }
 
-void LaneRunner::pass(std::int64_t first_run, EstimatorTally& tally) {
+void LaneRunner::pass(std::int64_t first_run, EstimatorTally& tally,
+                      const std::function<void()>& pulse) {
   select(first_run);
   const LaneRecords& records = group_.records();
   scores_.start(records);
@@ -120,10 +122,15 @@ void LaneRunner::pass(std::int64_t first_run, EstimatorTally& tally) {
   if (!std::exchange(is_compiled_, true)) filter(0, 1);
   violations_ = {};
   double seconds = 0;
+  double pulsed_at = 0;
   for (int step = 0, next_look = 1; step < records.steps;) {
     const int end = std::min(step + stretch_, records.steps);
     seconds += filter(step, end);
     for (; step < end; ++step) judge(step);
+    if (seconds > pulsed_at + kPulseSeconds) {
+      pulse();
+      pulsed_at = seconds;
+    }
     if (step < next_look) continue;
     if (choose_sound_runs() == 0) return;
     next_look = 2 * step;

@@ -1,6 +1,7 @@
 // Takes one estimator through a group of runs together, and scores them.
 #pragma once
 
+#include <functional>
 #include <limits>
 #include <memory>
 
@@ -21,7 +22,7 @@ class LaneRunner {
 
   // Filters the runs that the group holds now, from `first_run` on. Their sums at each step go to
   // the tally.
-  void pass(std::int64_t first_run, EstimatorTally& tally);
+  void pass(std::int64_t first_run, EstimatorTally& tally, const std::function<void()>& pulse);
   // Adds the rest of one run. False if it must be done again by a Runner.
   bool add_run(std::int64_t run, RunScore& score, EstimatorTally& tally);
   double log_likelihood(std::int64_t run) const {

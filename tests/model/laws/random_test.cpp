@@ -40,6 +40,30 @@ TEST(RandomStream, NeverRepeatsItselfAcrossRequestsOfAnySize) {
   EXPECT_EQ(std::set(all.begin(), all.end()).size(), all.size());
 }
 
+TEST(LaneNormals, GiveEachLaneTheDrawsOfItsOwnStream) {
+  RandomVector noise(4);
+  noise.set_independent(0, make_distribution("normal", Vector{0.3, 1.7}, {}));
+  noise.set_correlated(std::array{1, 3}, Vector{1, -2}, Vector{2, 0.5, 0.5, 1}, {});
+  noise.set_exact(2, 5);
+  LaneNormals normals;
+  for (const int lanes : {32, 8}) {
+    std::vector<RandomKey> keys(lanes);
+    for (int lane = 0; lane < lanes; ++lane) keys[lane] = {7, 100U + lane, 3U * lane};
+    std::vector<RandomStream> streams(keys.begin(), keys.end());
+    normals.restart(keys);
+    Batch together(4, LaneNormals::kDraws * lanes);
+    Batch alone(4, LaneNormals::kDraws);
+    for (int block = 0; block < 3; ++block) {
+      noise.sample(normals, together);
+      for (int lane = 0; lane < lanes; ++lane) {
+        noise.sample(streams[lane], LaneNormals::kDraws, alone);
+        for (int k = 0; k < 4 * LaneNormals::kDraws; ++k)
+          ASSERT_EQ(together[k % 4][k / 4 * lanes + lane], alone[k % 4][k / 4]) << lane << " " << k;
+      }
+    }
+  }
+}
+
 // Single draws and long requests have different generators.
 class Normals : public ::testing::TestWithParam<Vector (*)(const RandomKey&, std::size_t)> {};
 
