@@ -140,7 +140,9 @@ void LaneSolver::accept_solution(int lane) {
   const Tiles& totals = windows_.backward_totals();
   const double pull = totals(kLargestPull, lane);
   if (!(totals(kErrorGrowth, lane) < kMostStepGrowth && pull < kMostMultiplier)) return;
-  solutions_[lane].touches_bound |= pull > kLeastMultiplier;
+  // Any constraint pulls a little. The bounds of a density are no trap.
+  bool& touches = solutions_[lane].touches_bound;
+  touches = pull > (touches ? 0 : kLeastMultiplier);
   solutions_[lane].is_determined = totals(kLeastArrivalPivot, lane) >= kLeastCurvature;
   solved_.push_back(lane);
 }
