@@ -184,9 +184,8 @@ def root_cost(bench: Bench) -> None:
         projected = efficiency(ranks, unit, root)
         print(f"{label}, on {ranks} ranks for {STUDY_SECONDS} s:")
         print(f"  a unit takes {unit:.3g} s, and the root at most {root * 1e6:.0f} µs")
-        print(
-            f"  projected: {projected:.1%}; {target:.0%} {'met' if projected >= target else 'MISSED'}"
-        )
+        verdict = "met" if projected >= target else "MISSED"
+        print(f"  projected: {projected:.1%}; {target:.0%} {verdict}")
         print(f"  simulated ranks: {driven['between_units']:.1%} between units,", end=" ")
         print(f"{driven['whole_study']:.1%} over the whole study,", end=" ")
         print(f"{driven['seconds_per_unit'] * 1e6:.0f} µs a unit", flush=True)

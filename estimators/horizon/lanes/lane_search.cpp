@@ -19,7 +19,7 @@ void LaneSearch::add_starts(int lane, LaneWindows& windows, LaneRun& run) {
   std::ranges::copy(first_stage_.arrival.costs, first_stage_.costs.begin());
   windows.describe_optimum(lane, kRough.tolerance, optima_[lane]);
   optima_[lane].cost = run.solution.summary.cost;
-  int left = kDefaultStarts;
+  const std::size_t end = starts_.size() + kDefaultStarts;
   const auto add = [&](const Alongside* filter) {
     const auto trial = static_cast<int>(starts_.size());
     starts_.push_back({lane, filter});
@@ -28,7 +28,6 @@ void LaneSearch::add_starts(int lane, LaneWindows& windows, LaneRun& run) {
     trials_.set_first_stage(trial, lane, first_stage_);
     copy_rows(size, 1, windows.window().from(kScales, lane), trials_.window().from(kScales, trial));
     trials_.place(trial, 0, kColdMu);
-    --left;
   };
   if (const double* const estimate =
           run.alongside != nullptr ? run.alongside->estimate_at(windows.first_step()) : nullptr) {
@@ -41,7 +40,7 @@ void LaneSearch::add_starts(int lane, LaneWindows& windows, LaneRun& run) {
     run.starts.centre(first_stage_);
     add(nullptr);
   }
-  for (int number = 0; left > 0; ++number) {
+  for (int number = 0; starts_.size() < end; ++number) {
     run.starts.draw(number, first_stage_);
     add(nullptr);
   }
