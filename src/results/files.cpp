@@ -5,11 +5,11 @@
 #include <unistd.h>
 #include <xxhash.h>
 
+#include <array>
 #include <cctype>
 #include <cerrno>
 #include <cstring>
 #include <fstream>
-#include <sstream>
 #include <stdexcept>
 
 namespace hindsight {
@@ -72,11 +72,17 @@ void append_to_file(const fs::path& path, std::string_view bytes, bool durably) 
 }
 
 std::optional<std::string> read_if_present(const fs::path& path) {
-  const std::ifstream file(path, std::ios::binary);
+  std::ifstream file(path, std::ios::binary);
   if (!file) return std::nullopt;
-  std::ostringstream bytes;
-  bytes << file.rdbuf();
-  return std::move(bytes).str();
+  // A string that grows would at its peak take three times the size of the file.
+  std::string bytes;
+  std::error_code no_size;
+  if (const std::uintmax_t size = fs::file_size(path, no_size); !no_size) bytes.reserve(size);
+  for (std::array<char, 1 << 14> piece; file;) {
+    file.read(piece.data(), piece.size());
+    bytes.append(piece.data(), file.gcount());
+  }
+  return bytes;
 }
 
 std::string digest(std::string_view bytes) {
