@@ -93,7 +93,8 @@ class HorizonLanes final : public LaneFilter {
     live_.clear();
     for (int lane = 0; lane < records.lanes; ++lane) {
       LaneRun& run = runs_[lane];
-      run.is_given_up = taken_[lane] == 0;
+      // Interpreted, the sweeps take several times as long as the scalar solver's.
+      run.is_given_up = taken_[lane] == 0 || !kernels_.is_compiled();
       if (run.is_given_up) continue;
       live_.push_back(lane);
       run.counts = {};

@@ -92,6 +92,7 @@ class StageKernels {
   explicit StageKernels(const WindowModel& model);
 
   const StageLayout& layout() const { return layout_; }
+  bool is_compiled() const { return arrival_.is_compiled(); }
   // The rows that a backward sweep hands on.
   int carried_count() const { return carried_count_; }
   const std::vector<LaneBound>& bounds(bool first) const { return bounds_[first ? 0 : 1]; }
