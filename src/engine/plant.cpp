@@ -140,9 +140,9 @@ void Plant::start_lanes() {
   };
   process_noise_.restart(keys_for("process"));
   measurement_noise_.restart(keys_for("measurement"));
-  keys_for("prior");
+  const std::span<const RandomKey> prior_keys = keys_for("prior");
   for (int lane = 0; lane < count_; ++lane) {
-    draw_initial_state(keys[lane], state_.from(0, lane));
+    draw_initial_state(prior_keys[lane], state_.from(0, lane));
     zeros_[lane] = violations_[lane] = 0;
   }
 }

@@ -16,7 +16,7 @@ namespace {
 constexpr long kLongestStage = 5000;
 // Each lane has a filter alongside of its own. A larger one takes all the time, and much memory.
 constexpr int kMostAlongside = 2000;
-// Gauss-Newton that needs more converges so slowly that its step says little of what remains.
+// A window that needs more holds up its tile, and is left to the scalar solver's remedies.
 constexpr int kMostLaneIterations = 60;
 
 // The steps of Tracker.

@@ -6,7 +6,6 @@ namespace hindsight::horizon {
 
 LaneSearch::LaneSearch(WindowModel& model, StageKernels& kernels, const Settings& settings)
     : model_(model),
-      rows_(kernels.layout()),
       trials_(model, kernels, settings.horizon, kDefaultStarts * kRunLanes),
       solver_(trials_, settings.hessian),
       first_stage_(model.layout()) {
@@ -54,7 +53,7 @@ void LaneSearch::follow(int stages) {
       if (const double* const estimate =
               filter != nullptr ? filter->estimate_at(trials_.first_step() + index) : nullptr) {
         copy_rows(model_.layout().variables, 1, ConstRows(estimate),
-                  trials_.stage(index, trial).from(rows_.state, 0));
+                  trials_.stage(index, trial).from(trials_.layout().state, 0));
       }
       trials_.place(trial, index, kColdMu);
     }

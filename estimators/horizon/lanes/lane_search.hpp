@@ -45,7 +45,6 @@ class LaneSearch {
   int choose(int first, int end, LaneRun& run) const;
 
   WindowModel& model_;
-  StageLayout rows_;
   LaneWindows trials_;
   LaneSolver solver_;
   Window first_stage_;

@@ -3,6 +3,7 @@
 
 #include "model/laws/families/standard.hpp"
 #include "model/laws/family.hpp"
+#include "numerics/dense/lanewise.hpp"
 #include "numerics/dense/vector_math.hpp"
 
 namespace hindsight::distributions {
@@ -15,11 +16,6 @@ HINDSIGHT_VECTORIZED void add_parabola(std::span<const double> x, double centre,
     const double z = (x[i] - centre) * rate;
     sums[i] += peak - 0.5 * z * z;
   }
-}
-
-HINDSIGHT_VECTORIZED void stretch(std::span<double> values, double centre, double scale) {
-#pragma omp simd
-  for (std::size_t i = 0; i < values.size(); ++i) values[i] = centre + scale * values[i];
 }
 
 class Normal final : public Distribution {
@@ -45,7 +41,7 @@ class Normal final : public Distribution {
       return;
     }
     stream.normals(values);
-    stretch(values, mean_, sd_);
+    stretch_lanes(static_cast<int>(values.size()), mean_, sd_, values.data(), values.data());
   }
 
   Cost smooth_cost(double x) const override {
